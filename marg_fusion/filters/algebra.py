@@ -1,0 +1,165 @@
+"""Vector and quaternion arithmetic for one sample, inlined into each compiled module."""
+
+from math import atan2, cos, sin, sqrt
+from typing import Final
+
+import cython
+
+from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
+
+GRAVITY: Final = 9.80665  # m/s²
+PI: Final = 3.141592653589793
+TINY: Final = 1e-30  # Keeps a divisor off zero.
+
+
+@cython.cfunc
+@cython.inline
+def same(a: Vector, b: Vector) -> bool:
+    return a[0] == b[0] and a[1] == b[1] and a[2] == b[2]
+
+
+@cython.cfunc
+@cython.inline
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@cython.cfunc
+@cython.inline
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@cython.cfunc
+@cython.inline
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@cython.cfunc
+@cython.inline
+def blend(old: Vector, new: Vector, weight: float) -> Vector:
+    return add(old, scaled(subtract(new, old), weight))
+
+
+@cython.cfunc
+@cython.inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@cython.cfunc
+@cython.inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@cython.cfunc
+@cython.inline
+def norm(a: Vector) -> float:
+    return sqrt(dot(a, a))
+
+
+@cython.cfunc
+@cython.inline
+def unit(a: Vector) -> Vector:
+    """The direction of `a`; zero stays zero."""
+    return scaled(a, 1.0 / (norm(a) + TINY))
+
+
+@cython.cfunc
+@cython.inline
+def transform(matrix: Matrix, a: Vector) -> Vector:
+    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)
+
+
+@cython.cfunc
+@cython.inline
+def diagonal(x: float, y: float, z: float) -> Matrix:
+    return (x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z)
+
+
+@cython.cfunc
+@cython.inline
+def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+    return (
+        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
+        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
+        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
+    )
+
+
+@cython.cfunc
+@cython.inline
+def conjugate(q: Quaternion) -> Quaternion:
+    return q[0], -q[1], -q[2], -q[3]
+
+
+@cython.cfunc
+@cython.inline
+def normalized(q: Quaternion) -> Quaternion:
+    """`q` at unit length; zero stays zero."""
+    factor = 1.0 / (sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3]) + TINY)
+    return q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor
+
+
+@cython.cfunc
+@cython.inline
+def rotate(q: Quaternion, a: Vector) -> Vector:
+    """Take `a` from the sensor frame to the world frame."""
+    axis: Vector = (q[1], q[2], q[3])
+    twice_cross = scaled(cross(axis, a), 2.0)
+    return add(add(a, scaled(twice_cross, q[0])), cross(axis, twice_cross))
+
+
+@cython.cfunc
+@cython.inline
+def to_matrix(q: Quaternion) -> Matrix:
+    w, x, y, z = q
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - w * z), 2.0 * (x * z + w * y)),
+        (2.0 * (x * y + w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - w * x)),
+        (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@cython.cfunc
+@cython.inline
+def from_rotation_vector(vector_rad: Vector) -> Quaternion:
+    half_squared = 0.25 * dot(vector_rad, vector_rad)
+    if half_squared < 0.004:  # Here the series is good to 1e-14, and far cheaper.
+        w = 1.0 + half_squared * (-0.5 + half_squared * (1.0 / 24.0 - half_squared * (1.0 / 720.0)))
+        factor = 0.5 + half_squared * (
+            -1.0 / 12.0 + half_squared * (1.0 / 240.0 - half_squared * (1.0 / 10080.0))
+        )
+    else:
+        half = sqrt(half_squared)
+        w = cos(half)
+        factor = 0.5 * sin(half) / half
+    return w, factor * vector_rad[0], factor * vector_rad[1], factor * vector_rad[2]
+
+
+@cython.cfunc
+@cython.inline
+def about_vertical(angle_rad: float) -> Quaternion:
+    return cos(0.5 * angle_rad), 0.0, 0.0, sin(0.5 * angle_rad)
+
+
+@cython.cfunc
+@cython.inline
+def level_pose(up: Vector) -> Quaternion:
+    """The orientation with zero yaw in which `up`, a sensor-frame vector, points up."""
+    half_roll = 0.5 * atan2(up[1], up[2])
+    half_pitch = 0.5 * atan2(-up[0], sqrt(up[1] * up[1] + up[2] * up[2]))
+    return multiply(
+        (cos(half_pitch), 0.0, sin(half_pitch), 0.0), (cos(half_roll), sin(half_roll), 0.0, 0.0)
+    )
+
+
+@cython.cfunc
+@cython.inline
+def face_north(q: Quaternion, mag: Vector) -> Quaternion:
+    """Turn `q` about the vertical until the horizontal part of `mag` points north, along +y."""
+    field = rotate(q, mag)
+    return multiply(about_vertical(atan2(field[0], field[1])), q)

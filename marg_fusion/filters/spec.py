@@ -1,0 +1,17 @@
+"""How a filter describes itself to the registry."""
+
+from dataclasses import dataclass
+
+from marg_fusion.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class FilterSpec:
+    summary: str
+    kernel: type
+    parameters: tuple[Parameter, ...]
+
+
+REST_BIAS = Parameter(
+    "rest_bias", True, "Learn the gyro bias while at rest; off gives the paper's behaviour"
+)

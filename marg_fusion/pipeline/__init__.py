@@ -1,0 +1,1 @@
+"""Stamps, bad samples, calibration and frames around any filter."""

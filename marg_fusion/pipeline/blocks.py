@@ -1,0 +1,54 @@
+"""Means over a tenth of a second, so that slow checks cost little and work at any rate."""
+
+from typing import Final
+
+import cython
+
+from marg_fusion.filters.algebra import add, scaled
+from marg_fusion.filters.kernel import Sample
+from marg_fusion.filters.shapes import Vector
+
+BLOCK_S: Final = 0.0999  # Just under a round figure, so that rounding of stamps moves no boundary.
+
+
+@cython.final
+@cython.cclass
+class Block:
+    span_s: float
+    gyro: Vector
+    accel: Vector
+    mag: Vector
+    samples: cython.int
+    accels: cython.int
+    mags: cython.int
+    is_blind: bool
+
+    def __init__(self) -> None:
+        self.clear()
+
+    @cython.cfunc
+    def clear(self) -> None:
+        self.span_s = 0.0
+        self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
+        self.samples = self.accels = self.mags = 0
+        self.is_blind = False
+
+    @cython.cfunc
+    def fill(self, sample: Sample) -> bool:
+        """Add a sample. True when the block is full; it then holds means until cleared."""
+        self.span_s += sample.dt
+        self.gyro = add(self.gyro, sample.gyro)
+        self.samples += 1
+        self.is_blind |= sample.blind_s > 0.0
+        if sample.has_accel:
+            self.accel = add(self.accel, sample.accel)
+            self.accels += 1
+        if sample.has_mag:
+            self.mag = add(self.mag, sample.mag)
+            self.mags += 1
+        if self.span_s < BLOCK_S and self.samples < 100_000:
+            return False
+        self.gyro = scaled(self.gyro, 1.0 / self.samples)
+        self.accel = scaled(self.accel, 1.0 / max(self.accels, 1))
+        self.mag = scaled(self.mag, 1.0 / max(self.mags, 1))
+        return True

@@ -1,0 +1,147 @@
+"""Turns stamps, however faulty, into integration steps that lose no time."""
+
+from math import fabs, isfinite
+from typing import Final
+
+import cython
+
+from marg_fusion.pipeline.faults import (
+    GAP,
+    STAMP_DISORDER,
+    STAMP_JITTER,
+    STAMP_LEAP,
+    STAMP_REWIND,
+    STAMP_STUCK,
+    FaultLog,
+)
+
+ASSUMED_PERIOD_S: Final = 0.01  # Used only if the stamps have never advanced.
+LONGEST_PERIOD_S: Final = 10.0
+JUMP_S: Final = 1.0  # A step this long, and ten periods long, is a jump and not a gap.
+REWIND_S: Final = 0.25  # A step back of less, or of under ten periods, is disorder.
+REPLAY_REACH_S: Final = 86400.0  # A loop may begin this long before the first stamp seen.
+GAP_PERIODS: Final = 4.0
+PERIOD_SAMPLES: Final = 500  # Length of the running mean of the period.
+PACED_SAMPLES: Final = 200  # After a repeated or late stamp, pace this many samples evenly.
+LONGEST_BURST: Final = 64  # More samples than this on one stamp, and the clock is stuck.
+REPAYMENT: Final = 0.05  # Share of the time owed that each paced step makes up.
+
+
+@cython.final
+@cython.cclass
+class Clock:
+    log: FaultLog
+    constant_dt: float
+    period_s: float
+    blind_s: float  # The part of the last step in which samples were missed.
+    jumped: bool  # The last stamp did not follow from those before it.
+    looped: bool  # It went back to where the run began: a replay.
+    started: bool
+    first_t: float
+    latest_t: float
+    owed_s: float  # Time that the stamps have shown but the steps have not yet.
+    unevenness_s: float
+    steps: cython.int
+    stalled: cython.int
+    paced: cython.int
+
+    def __init__(self, log: FaultLog) -> None:
+        self.log = log
+        self.constant_dt = self.period_s = self.blind_s = self.unevenness_s = 0.0
+        self.first_t = self.latest_t = self.owed_s = 0.0
+        self.jumped = self.looped = self.started = False
+        self.steps = self.stalled = self.paced = 0
+
+    @cython.cfunc
+    def advance(self, t: float, is_duplicate: bool) -> float:
+        """The step in seconds up to the sample stamped `t`."""
+        self.jumped = self.looped = False
+        self.blind_s = 0.0
+        if not self.started and isfinite(t):
+            self.started = True
+            self.first_t = self.latest_t = t
+            return self.constant_dt
+        step = t - self.latest_t if isfinite(t) else 0.0
+        if self._is_jump(step):
+            self._jump(t, step)
+            return self.constant_dt or self.period_s
+        if self.constant_dt > 0.0:
+            self.latest_t += step
+            return self.constant_dt
+        if step > 0.0:
+            self.latest_t = t
+            return self._forward(step)
+        return self._standstill(is_duplicate and step == 0.0 and self.paced == 0)
+
+    @cython.cfunc
+    def _is_jump(self, step: float) -> bool:
+        if step < 0.0:
+            return -step > max(REWIND_S, 10.0 * self.period_s)
+        if step > LONGEST_PERIOD_S:
+            return True
+        return step > JUMP_S and self.steps > 0 and step > 10.0 * self.period_s
+
+    @cython.cfunc
+    def _jump(self, t: float, step: float) -> None:
+        self.log.note(STAMP_LEAP if step > 0.0 else STAMP_REWIND)
+        self.jumped = True
+        self.looped = step < 0.0 and -REPLAY_REACH_S < t - self.first_t < JUMP_S
+        self.latest_t = t
+        self.owed_s = 0.0
+        self.stalled = 0
+        if self.steps < 8:  # One wild stamp among the first must not set the period for good.
+            self.steps = 0
+
+    @cython.cfunc
+    def _forward(self, step: float) -> float:
+        if self.stalled > LONGEST_BURST:  # That time has been integrated already.
+            step = max(step - (self.stalled - LONGEST_BURST) * self._period(), 0.0)
+        covered = 1 + min(self.stalled, LONGEST_BURST)
+        self.stalled = 0
+        if self.steps >= 8 and step > (GAP_PERIODS + covered) * self.period_s:
+            self.log.note(GAP)
+            if self.paced == 0:
+                self.blind_s = step - self.period_s
+        elif self.steps >= 8:
+            self.unevenness_s += 0.01 * (fabs(step - self.period_s) - self.unevenness_s)
+            if self.unevenness_s > 0.25 * self.period_s and self.paced == 0:
+                self.log.note(STAMP_JITTER)
+        self.steps = min(self.steps + covered, PERIOD_SAMPLES)
+        if self.blind_s == 0.0:
+            self.period_s += (step - covered * self.period_s) / self.steps
+        else:  # A gap hardly moves the period, but a lasting drop in rate does.
+            self.period_s *= 1.02
+        if self.paced == 0 and self.owed_s == 0.0:
+            return step
+        self.owed_s += step
+        return self._pace()
+
+    @cython.cfunc
+    def _standstill(self, is_duplicate: bool) -> float:
+        if is_duplicate and self.stalled < LONGEST_BURST:  # The same message again: no time passed.
+            self.stalled += 1
+            self.log.note(STAMP_DISORDER)
+            return 0.0
+        self.stalled = min(self.stalled + 1, 1_000_000_000)
+        if self.stalled > LONGEST_BURST:
+            self.log.note(STAMP_STUCK)
+            return self._period()
+        self.log.note(STAMP_DISORDER)
+        self.paced = PACED_SAMPLES
+        return self._pace()
+
+    @cython.cfunc
+    def _period(self) -> float:
+        return self.period_s if self.period_s > 0.0 else ASSUMED_PERIOD_S
+
+    @cython.cfunc
+    def _pace(self) -> float:
+        """An even step, leaning toward the stamps so that the steps add up to the same time."""
+        self.paced = max(self.paced - 1, 0)
+        share = REPAYMENT if self.paced > 0 else 1.0
+        step = self.period_s + share * (self.owed_s - self.period_s)
+        step = min(max(step, 0.0), LONGEST_PERIOD_S)
+        self.owed_s -= step
+        if self.paced == 0 and fabs(self.owed_s) < 1e-9:
+            self.owed_s = 0.0
+        return step

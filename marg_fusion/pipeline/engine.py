@@ -1,0 +1,332 @@
+"""The per-sample path: stamp, screen, rest, filter, output frame. Live and batch use share it."""
+
+from math import atan2, fabs
+from typing import Any, Final
+
+import cython
+
+from marg_fusion.filters.algebra import (
+    PI,
+    about_vertical,
+    diagonal,
+    dot,
+    face_north,
+    level_pose,
+    multiply,
+    same,
+    to_matrix,
+    transform,
+    unit,
+)
+from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.shapes import (
+    FlagTable,
+    Matrix,
+    OutputTable,
+    Quaternion,
+    Series,
+    Table,
+    Vector,
+)
+from marg_fusion.pipeline.blocks import Block
+from marg_fusion.pipeline.clipping import Clipping
+from marg_fusion.pipeline.clock import Clock
+from marg_fusion.pipeline.faults import DIVERGED, FIELD_DISTURBED, GYRO_CLIPPED, FaultLog
+from marg_fusion.pipeline.monitor import Monitor
+from marg_fusion.pipeline.rest import RestDetector
+from marg_fusion.pipeline.screen import Screen
+
+COMPILED = cython.compiled
+NO_FIELD = (float("nan"),) * 3
+
+# The covariance reported for a filter that has none of its own.
+NOMINAL_TILT_RAD: Final = 0.04
+NOMINAL_HEADING_RAD: Final = 0.08
+NOMINAL_DRIFT: Final = 0.002  # rad/s added to that heading figure while there is no field.
+
+SAME_POSE_COSINE: Final = 0.97  # Readings within 14° across a jump in time show the same pose.
+WILDEST_BIAS: Final = 2.0  # rad/s
+
+
+@cython.cclass
+class Engine:
+    kernel: Kernel
+    sample: Sample
+    log: FaultLog
+    clock: Clock
+    screen: Screen
+    clipping: Clipping
+    block: Block
+    rest: RestDetector
+    monitor: Monitor
+    initial_bias: Vector
+    initial_heading_rad: float
+    start_heading_rad: float
+    fixed_variance: float
+    world: Quaternion  # From ENU to the output's world frame.
+    world_matrix: Matrix
+    world_is_enu: bool
+    is_running: bool
+    knows_north: bool
+    without_field_s: float
+    previous_gyro: Vector
+    previous_accel: Vector
+
+    def __init__(self) -> None:
+        self.kernel = Kernel()
+        self.sample = Sample()
+        self.log = FaultLog()
+        self.clock = Clock(self.log)
+        self.screen = Screen(self.log)
+        self.clipping = Clipping()
+        self.block = Block()
+        self.monitor = Monitor(self.log)
+        self.initial_bias = self.previous_gyro = self.previous_accel = (0.0, 0.0, 0.0)
+        self.initial_heading_rad = self.fixed_variance = 0.0
+        self._set_world((1.0, 0.0, 0.0, 0.0))
+        self._forget()
+
+    def _set_inputs(
+        self, corrections: list[Any], use_mag: bool, constant_dt: float, gyro_range: Vector
+    ) -> None:
+        self.screen.gyro.set(*corrections[0])
+        self.screen.accel.set(*corrections[1])
+        self.screen.mag.set(*corrections[2])
+        self.screen.use_mag = use_mag
+        self.clock.constant_dt = constant_dt
+        self.clipping.known_range = gyro_range
+
+    def _set_start(self, heading_rad: float, bias: Vector) -> None:
+        self.initial_heading_rad = heading_rad
+        self.initial_bias = bias
+
+    def _set_stddev(self, stddev_rad: float) -> None:
+        self.fixed_variance = stddev_rad * stddev_rad
+
+    def _set_world(self, world: Quaternion) -> None:
+        self.world = world
+        self.world_matrix = to_matrix(world)
+        self.world_is_enu = world[1] == 0.0 and world[2] == 0.0 and world[3] == 0.0
+
+    def _set_kernel(self, kernel: Kernel) -> None:
+        """Change filters; the new one carries on from the old one's orientation and bias."""
+        kernel.orientation = self.kernel.orientation
+        kernel.bias = self.kernel.bias
+        self.kernel = kernel
+        if self.is_running:
+            kernel.start(self.sample)
+
+    def _forget(self) -> None:
+        """Be as new, except for the clock and the tally of faults."""
+        self.is_running = self.knows_north = False
+        self.without_field_s = 0.0
+        self.start_heading_rad = self.initial_heading_rad
+        self.kernel.bias = self.initial_bias
+        self.rest = RestDetector(self.initial_bias)
+        self.block.clear()
+        self.sample.at_rest = self.sample.has_mag = False
+
+    def step(
+        self,
+        t: float,
+        gx: float,
+        gy: float,
+        gz: float,
+        ax: float,
+        ay: float,
+        az: float,
+        mx: float,
+        my: float,
+        mz: float,
+    ) -> None:
+        """`update` for callers in a hurry. A field of three NaNs means no new reading."""
+        self._advance(t, (gx, gy, gz), (ax, ay, az), (mx, my, mz))
+
+    def _run(
+        self,
+        t: Series,
+        gyro: Table,
+        accel: Table,
+        mag: Table,
+        orientation: OutputTable,
+        bias: OutputTable,
+        covariance: OutputTable,
+        flags: FlagTable,
+    ) -> None:
+        """Fill the output arrays, a row for each sample. An empty `mag` means there is none."""
+        field: Vector = NO_FIELD
+        i: cython.Py_ssize_t
+        for i in range(t.shape[0]):
+            if mag.shape[0] > 0:
+                field = (float(mag[i, 0]), float(mag[i, 1]), float(mag[i, 2]))
+            self._advance(
+                float(t[i]),
+                (float(gyro[i, 0]), float(gyro[i, 1]), float(gyro[i, 2])),
+                (float(accel[i, 0]), float(accel[i, 1]), float(accel[i, 2])),
+                field,
+            )
+            q = self._orientation()
+            orientation[i, 0], orientation[i, 1], orientation[i, 2], orientation[i, 3] = q
+            bias[i, 0], bias[i, 1], bias[i, 2] = self.kernel.bias
+            rows = self._covariance()
+            covariance[i, 0], covariance[i, 1], covariance[i, 2] = rows[0]
+            covariance[i, 3], covariance[i, 4], covariance[i, 5] = rows[1]
+            covariance[i, 6], covariance[i, 7], covariance[i, 8] = rows[2]
+            flags[0, i] = self.sample.at_rest
+            flags[1, i] = self.kernel.field_disturbed
+            flags[2, i] = self.sample.gyro_clipped
+
+    @cython.final
+    @cython.cfunc
+    def _advance(self, t: float, gyro: Vector, accel: Vector, mag: Vector) -> None:
+        sample = self.sample
+        is_duplicate = same(gyro, self.previous_gyro) and same(accel, self.previous_accel)
+        self.previous_gyro, self.previous_accel = gyro, accel
+        sample.dt = self.clock.advance(t, is_duplicate)
+        sample.blind_s = self.clock.blind_s
+        self.log.now_s += sample.dt
+        if self.clock.looped:
+            self._forget()
+
+        old_accel, old_mag, had_mag = sample.accel, sample.mag, sample.has_mag
+        self.screen.take_gyro(sample, gyro, self.kernel.bias)
+        self.screen.take_accel(sample, accel)
+        self.screen.take_mag(sample, mag, self.kernel.bias)
+        sample.gyro_clipped = self.screen.gyro_age_s == 0.0 and self.clipping.is_clipped(
+            gyro, not is_duplicate or (sample.mag_is_new and not same(old_mag, sample.mag))
+        )
+        if sample.gyro_clipped:
+            self.log.note(GYRO_CLIPPED)
+        if self.clock.jumped and (
+            dot(unit(old_accel), unit(sample.accel)) < SAME_POSE_COSINE
+            or (had_mag and dot(unit(old_mag), unit(sample.mag)) < SAME_POSE_COSINE)
+        ):
+            self._lose_pose()
+
+        self._watch()
+        if self.is_running:
+            self._track()
+        elif sample.has_accel:
+            self._start()
+
+    @cython.final
+    @cython.cfunc
+    def _lose_pose(self) -> None:
+        """Start again from the next good sample; without a field, at the heading last known."""
+        if self.is_running:
+            rows = to_matrix(self.kernel.orientation)
+            self.start_heading_rad = atan2(rows[1][0], rows[0][0])
+        self.is_running = False
+        self.sample.has_mag = self.sample.mag_is_new
+
+    @cython.final
+    @cython.cfunc
+    def _watch(self) -> None:
+        self.sample.rest_span_s = 0.0
+        self.sample.rest_is_news = False
+        if not self.block.fill(self.sample):
+            return
+        self.rest.judge(self.block, self.sample)
+        self.monitor.take(self.block, self.screen.accel_size_squared, self.screen.gyro_like_degrees)
+        self.block.clear()
+        if self.kernel.uses_rest_bias and self.sample.at_rest:
+            self.kernel.bias = self.rest.bias
+
+    @cython.final
+    @cython.cfunc
+    def _start(self) -> None:
+        sample = self.sample
+        pose = multiply(about_vertical(self.start_heading_rad), level_pose(sample.accel))
+        self.kernel.orientation = face_north(pose, sample.mag) if sample.has_mag else pose
+        self.kernel.start(sample)
+        self.knows_north = sample.has_mag
+        self.is_running = True
+
+    @cython.final
+    @cython.cfunc
+    def _track(self) -> None:
+        sample = self.sample
+        if sample.has_mag and not self.knows_north:
+            self.knows_north = True
+            self.kernel.find_north(sample)
+        before = self.kernel.orientation
+        self.kernel.step(sample)
+        self.without_field_s = 0.0 if sample.has_mag else self.without_field_s + sample.dt
+        if self.kernel.field_disturbed:
+            self.log.note(FIELD_DISTURBED)
+        if not self._is_sane():
+            self.log.note(DIVERGED)
+            self.kernel.orientation = before
+            self.kernel.bias = self.rest.bias
+            self.kernel.start(sample)
+
+    @cython.final
+    @cython.cfunc
+    def _is_sane(self) -> bool:
+        """The last defence, whatever the filter and its parameters. NaN fails each test."""
+        w, x, y, z = self.kernel.orientation
+        spread = self.kernel.covariance
+        return (
+            fabs(w * w + x * x + y * y + z * z - 1.0) < 1e-9
+            and dot(self.kernel.bias, self.kernel.bias) < WILDEST_BIAS * WILDEST_BIAS
+            and 0.0 <= spread[0][0] + spread[1][1] + spread[2][2] < 1e12
+        )
+
+    @cython.final
+    @cython.cfunc
+    def _orientation(self) -> Quaternion:
+        if self.world_is_enu:
+            return self.kernel.orientation
+        return multiply(self.world, self.kernel.orientation)
+
+    @cython.final
+    @cython.cfunc
+    def _covariance(self) -> Matrix:
+        if not self.is_running:
+            return diagonal(PI * PI / 3.0, PI * PI / 3.0, PI * PI / 3.0)  # Any angle is as likely.
+        if self.fixed_variance > 0.0:
+            return diagonal(self.fixed_variance, self.fixed_variance, self.fixed_variance)
+        if not self.kernel.has_covariance:
+            tilt = NOMINAL_TILT_RAD * NOMINAL_TILT_RAD
+            heading = min(NOMINAL_HEADING_RAD + NOMINAL_DRIFT * self.without_field_s, PI)
+            return diagonal(tilt, tilt, heading * heading)
+        spread = self.kernel.covariance
+        if self.world_is_enu:
+            return spread
+        world = self.world_matrix
+        return (
+            transform(world, transform(spread, world[0])),
+            transform(world, transform(spread, world[1])),
+            transform(world, transform(spread, world[2])),
+        )
+
+    def outputs(self) -> tuple[Any, Any, Any]:
+        """Orientation, gyro bias and covariance rows, as tuples."""
+        return self._orientation(), self.kernel.bias, self._covariance()
+
+    def readings(self) -> tuple[Any, Any, Any]:
+        """The last good gyro, accelerometer and field (or None), calibrated, as tuples."""
+        field: object = None
+        if self.sample.has_mag:
+            field = self.sample.mag
+        return self.sample.gyro, self.sample.accel, field
+
+    def _tally(self) -> list[tuple[int, float]]:
+        return self.log.tally()
+
+    @property
+    def started(self) -> bool:
+        """False until the first usable accelerometer reading."""
+        return self.is_running
+
+    @property
+    def at_rest(self) -> bool:
+        return self.sample.at_rest
+
+    @property
+    def field_disturbed(self) -> bool:
+        return self.kernel.field_disturbed
+
+    @property
+    def gyro_clipped(self) -> bool:
+        return self.sample.gyro_clipped

@@ -1,0 +1,47 @@
+"""A tally of what has gone wrong with the input. findings.py puts it into words."""
+
+from typing import Final
+
+import cython
+
+STAMP_LEAP: Final = 0
+STAMP_REWIND: Final = 1
+STAMP_DISORDER: Final = 2
+STAMP_STUCK: Final = 3
+STAMP_JITTER: Final = 4
+GAP: Final = 5
+BAD_GYRO: Final = 6
+BAD_ACCEL: Final = 7
+BAD_MAG: Final = 8
+MAG_SILENT: Final = 9
+GYRO_CLIPPED: Final = 10
+FIELD_DISTURBED: Final = 11
+GYRO_IN_DEGREES: Final = 12
+ACCEL_IN_G: Final = 13
+ACCEL_IN_MILLI_G: Final = 14
+GRAVITY_REMOVED: Final = 15
+MAG_AXES: Final = 16
+DIVERGED: Final = 17
+FAULT_KINDS: Final = 18
+
+
+@cython.final
+@cython.cclass
+class FaultLog:
+    now_s: float  # Time integrated so far, which no stamp can move.
+    counts: cython.longlong[FAULT_KINDS]  # type: ignore[valid-type]
+    latest_s: cython.double[FAULT_KINDS]  # type: ignore[valid-type]
+
+    def __init__(self) -> None:
+        self.now_s = 0.0
+        self.counts = [0 for _ in range(FAULT_KINDS)]
+        self.latest_s = [0.0 for _ in range(FAULT_KINDS)]
+
+    @cython.cfunc
+    def note(self, fault: cython.int) -> None:
+        self.counts[fault] += 1
+        self.latest_s[fault] = self.now_s
+
+    def tally(self) -> list[tuple[int, float]]:
+        """For each kind: how often it was noted, and how many seconds ago last."""
+        return [(self.counts[k], self.now_s - self.latest_s[k]) for k in range(FAULT_KINDS)]

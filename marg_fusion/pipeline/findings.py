@@ -1,0 +1,111 @@
+"""What is wrong with the input, in words that name the cause and the cure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from marg_fusion.pipeline import faults
+
+RECENT_S = 5.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    key: str
+    message: str
+    count: int  # Samples or events so far; for a suspicion, the checks that raised it.
+
+
+_WORDS = {
+    faults.STAMP_LEAP: (
+        "stamp_leap",
+        "The stamps leapt ahead; the leap was not integrated. Check the driver's clock and link.",
+    ),
+    faults.STAMP_REWIND: (
+        "stamp_rewind",
+        "The stamps went back in time, so timing restarted. Expected when a bag loops; otherwise "
+        "check the driver's clock, and that only one source publishes.",
+    ),
+    faults.STAMP_DISORDER: (
+        "stamp_disorder",
+        "Stamps repeat or are out of order, so samples are spaced evenly instead. Stamp each "
+        "sample in the driver, or set constant_dt.",
+    ),
+    faults.STAMP_STUCK: (
+        "stamp_stuck",
+        "The stamps do not advance (all zero?), so the last known rate, or else 100 Hz, is "
+        "assumed. Stamp each sample in the driver, or set constant_dt.",
+    ),
+    faults.STAMP_JITTER: (
+        "stamp_jitter",
+        "The stamps are jittery. If the sensor samples evenly, set constant_dt.",
+    ),
+    faults.GAP: (
+        "gap",
+        "Samples are missing; the gaps were bridged at the newest rate. Check the link, the queue "
+        "depth and the CPU load.",
+    ),
+    faults.BAD_GYRO: (
+        "bad_gyro",
+        "Gyro readings were skipped: not finite, or over 150 rad/s. Check the driver and wiring.",
+    ),
+    faults.BAD_ACCEL: (
+        "bad_accel",
+        "Accelerometer readings were skipped: not finite, near zero (free fall) or over 600 m/s². "
+        "If this lasts, check the driver and accel_scale.",
+    ),
+    faults.BAD_MAG: (
+        "bad_mag",
+        "Magnetometer readings were skipped: not finite, zero, or a spike. Check the driver.",
+    ),
+    faults.MAG_SILENT: (
+        "mag_silent",
+        "No magnetometer readings, so heading follows the gyro alone and will drift. Check the "
+        "magnetometer's topic, or set use_mag to false.",
+    ),
+    faults.GYRO_CLIPPED: (
+        "gyro_clipped",
+        "The gyro reached the end of its range, so rotation was lost. Set a wider range on the "
+        "sensor.",
+    ),
+    faults.FIELD_DISTURBED: (
+        "field_disturbed",
+        "The magnetic field is disturbed, so heading coasts on the gyro. Keep the sensor away from "
+        "magnets, motors and steel; if this lasts, run `marg-fusion calibrate`.",
+    ),
+    faults.GYRO_IN_DEGREES: (
+        "gyro_in_degrees",
+        "The gyro seems to be in degrees per second, not rad/s. Set gyro_scale to 0.0174533.",
+    ),
+    faults.ACCEL_IN_G: (
+        "accel_in_g",
+        "The accelerometer seems to be in g, not m/s². Set accel_scale to 9.80665.",
+    ),
+    faults.ACCEL_IN_MILLI_G: (
+        "accel_in_milli_g",
+        "The accelerometer seems to be in milli-g or cm/s², not m/s². Set accel_scale to "
+        "0.00980665 or 0.01.",
+    ),
+    faults.GRAVITY_REMOVED: (
+        "gravity_removed",
+        "The accelerometer reads near zero: gravity seems to have been removed, and tilt cannot be "
+        "found without it. Have the driver publish the raw acceleration.",
+    ),
+    faults.MAG_AXES: (
+        "mag_axes",
+        "The magnetometer's axes disagree with the gyro's, so heading is wrong. Set mag_axes; "
+        "`marg-fusion doctor` finds the value.",
+    ),
+    faults.DIVERGED: (
+        "diverged",
+        "The filter diverged and was restarted. Check its parameters and the sensors' units.",
+    ),
+}
+
+
+def describe(tally: Sequence[tuple[int, float]], within_s: float) -> list[Finding]:
+    """The findings for the faults last noted `within_s` seconds ago or less."""
+    return [
+        Finding(*_WORDS[fault], count)
+        for fault, (count, age_s) in enumerate(tally)
+        if count and age_s <= within_s
+    ]

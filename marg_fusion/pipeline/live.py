@@ -1,0 +1,151 @@
+"""A filter with the pipeline around it: the object that the library, commands and nodes all run."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marg_fusion import rotation
+from marg_fusion.errors import InputError
+from marg_fusion.filters import DEFAULT_FILTER, FILTERS
+from marg_fusion.parameters import Parameter, resolve
+from marg_fusion.pipeline import settings
+from marg_fusion.pipeline.engine import NO_FIELD, Engine
+from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.pipeline.findings import RECENT_S, Finding, describe
+from marg_fusion.rotation import Array
+
+FILTER_PARAMETER = Parameter("filter", DEFAULT_FILTER, "The algorithm", choices=tuple(FILTERS))
+
+
+class Pipeline(Engine):
+    """Made by `create_filter`. Feed it with `update` or `run`; both carry on from the last call."""
+
+    def __init__(self, filter: str = DEFAULT_FILTER, **parameters: Any) -> None:
+        super().__init__()
+        self._filter = FILTER_PARAMETER.check(filter)
+        self._values: dict[str, Any] = {}
+        self._algorithm: Any = None
+        self._zeroing_yaw_rad = 0.0
+        self.configure(**parameters)
+
+    def configure(self, filter: str | None = None, **changes: Any) -> None:
+        """Change parameters or the filter itself, at any time, without a jump in orientation.
+
+        A new filter's own parameters start from their defaults. On ParameterError nothing changes.
+        """
+        name = self._filter if filter is None else FILTER_PARAMETER.check(filter)
+        shared = {parameter.name for parameter in settings.PIPELINE_PARAMETERS}
+        kept = {k: v for k, v in self._values.items() if k in shared or name == self._filter}
+        values = resolve((*settings.PIPELINE_PARAMETERS, *FILTERS[name].parameters), kept | changes)
+        corrections = [settings.correction(values, sensor) for sensor in settings.SENSORS]
+
+        previous, self._values, self._filter = self._values, values, name
+        self._set_inputs(
+            [(tuple(map(tuple, m.tolist())), tuple(offset.tolist())) for m, offset in corrections],
+            values["use_mag"],
+            values["constant_dt"],
+            tuple(values["gyro_range"] / abs(scale) for scale in values["gyro_scale"]),
+        )
+        self._set_start(settings.initial_heading_rad(values), values["initial_gyro_bias"])
+        self._set_stddev(values["orientation_stddev"])
+        self._turn_world()
+        self._select_algorithm()
+        if not self.started or any(previous[k] != values[k] for k in settings.FRAME_PARAMETERS):
+            self._forget()
+
+    def _select_algorithm(self) -> None:
+        spec = FILTERS["fqa" if self._values["stateless"] else self._filter]
+        is_new = not isinstance(self._algorithm, spec.kernel)
+        if is_new:
+            self._algorithm = spec.kernel()
+        self._algorithm.configure(resolve(spec.parameters, {}) | self._values)
+        if is_new:
+            self._set_kernel(self._algorithm)
+
+    def _turn_world(self) -> None:
+        world = settings.world_rotation(self._values, self._zeroing_yaw_rad)
+        self._set_world(tuple(world.tolist()))
+
+    def reset(self) -> None:
+        """Forget the orientation, the learnt bias and any `zero_yaw`; start at the next sample."""
+        self._zeroing_yaw_rad = 0.0
+        self._turn_world()
+        self._forget()
+
+    def zero_yaw(self) -> None:
+        """Turn the output's world frame so that the present yaw is zero."""
+        self._zeroing_yaw_rad -= float(rotation.to_rpy(self.orientation)[2])
+        self._turn_world()
+
+    def update(self, t: float, gyro: Any, accel: Any, mag: Any = None) -> None:
+        """Take one sample: seconds, rad/s, m/s², and any new field reading, in any unit."""
+        try:
+            gx, gy, gz = gyro
+            ax, ay, az = accel
+            mx, my, mz = NO_FIELD if mag is None else mag
+            numbers = map(float, (t, gx, gy, gz, ax, ay, az, mx, my, mz))
+            arguments = tuple(numbers)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"update takes a time and three numbers for each sensor: {error}"
+            ) from None
+        self.step(*arguments)
+
+    def run(
+        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None = None
+    ) -> Estimate:
+        """Take many samples, with the same result as `update` on each."""
+        times = _as_array("t", t, None)
+        count = len(times)
+        inputs = [_as_array("gyro", gyro, count), _as_array("accel", accel, count)]
+        inputs.append(np.empty((0, 3)) if mag is None else _as_array("mag", mag, count))
+        orientation, bias, covariance = (np.empty((count, width)) for width in (4, 3, 9))
+        flags = np.empty((3, count), np.uint8)
+        self._run(times, inputs[0], inputs[1], inputs[2], orientation, bias, covariance, flags)
+        at_rest, field_disturbed, gyro_clipped = flags.view(np.bool_)
+        return Estimate(
+            orientation,
+            bias,
+            covariance.reshape(count, 3, 3),
+            at_rest,
+            field_disturbed,
+            gyro_clipped,
+            tuple(self.findings(math.inf)),
+        )
+
+    def findings(self, within_s: float = RECENT_S) -> list[Finding]:
+        """What has been wrong with the input in its last `within_s` seconds."""
+        return describe(self._tally(), within_s)
+
+    @property
+    def orientation(self) -> Array:
+        """Quaternion w, x, y, z that rotates sensor to world."""
+        return np.array(self.outputs()[0])
+
+    @property
+    def gyro_bias(self) -> Array:
+        """rad/s"""
+        return np.array(self.outputs()[1])
+
+    @property
+    def covariance(self) -> Array:
+        """(3, 3) rad², about the world's axes."""
+        return np.array(self.outputs()[2])
+
+
+def _as_array(name: str, values: ArrayLike, rows: int | None) -> Array:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if rows is None and array.ndim != 1:
+        raise InputError(f"t must have shape (N,), not {array.shape}")
+    if rows is not None and array.shape != (rows, 3):
+        if rows == 0 and array.size == 0:
+            return np.empty((0, 3))
+        raise InputError(
+            f"{name} must have shape ({rows}, 3), a row for each time in t, not {array.shape}"
+        )
+    return np.ascontiguousarray(array)

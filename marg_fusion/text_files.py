@@ -1,0 +1,106 @@
+"""Text files as people save them, and outputs that are never left half written."""
+
+import codecs
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from marg_fusion.errors import InputError, MargFusionError
+
+LARGEST_YAML_BYTES = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a file that begins with `head`. What is not Unicode is read as Latin-1."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if 4 * head[1::2].count(0) > len(head):
+        return "utf-16-le"
+    if 4 * head[::2].count(0) > len(head):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "latin-1"
+    return "utf-8"
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e-5 as a number, as ROS does, and refuses what would be misread or blow up."""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.MarkedYAMLError(
+                problem="aliases are not supported; write the value out",
+                problem_mark=self.peek_event().start_mark,
+            )
+        return super().compose_node(parent, index)
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"'{key.value}' appears twice; keep one", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(LARGEST_YAML_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if len(data) > LARGEST_YAML_BYTES:
+        raise InputError(f"{path} is over 1 MB, too large for settings; is it the right file?")
+    try:
+        return yaml.load(data.decode(detect_encoding(data)), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        cure = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}{line} is not valid YAML: {error.problem}{cure}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{path} is not YAML text ({reason}); save it as UTF-8") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path of the same name, and move it onto `path` if the block succeeds."""
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+        try:
+            draft = scratch / path.name
+            yield draft
+            if draft.is_file():
+                with open(draft, "rb") as written:
+                    os.fsync(written.fileno())  # Else a power cut can leave it empty.
+            os.replace(draft, path)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise MargFusionError(
+            f"cannot write {path}: {error.strerror}; check the folder, its permissions and space"
+        ) from None

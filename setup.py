@@ -1,0 +1,83 @@
+import sys
+from pathlib import Path
+
+from setuptools import find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
+
+sys.path.insert(0, str(Path(__file__).resolve().parent))
+import kernel_build
+
+
+class BuildAllOrNone(build_ext):
+    """Compiled modules call each other in C, so a failed build must leave none behind."""
+
+    def run(self) -> None:
+        try:
+            super().run()
+        except (BaseError, CCompilerError, OSError) as error:
+            for extension in self.extensions:
+                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+                Path(self.build_lib, self.get_ext_filename(extension.name)).unlink(missing_ok=True)
+            self.extensions = []
+            print(f"marg_fusion: the filters will run uncompiled ({error})", file=sys.stderr)
+
+
+def shared_files() -> list[tuple[str, list[str]]]:
+    files = [
+        ("share/ament_index/resource_index/packages", ["resource/marg_fusion"]),
+        ("share/marg_fusion", ["package.xml"]),
+    ]
+    for folder in ("launch", "config", "rviz"):
+        for path in sorted(Path(folder).rglob("*.*")):
+            if path.suffix != ".pyc":
+                files.append((f"share/marg_fusion/{path.parent}", [str(path)]))
+    return files
+
+
+setup(
+    name="marg_fusion",
+    version="0.1.0",
+    description="Orientation from gyroscope, accelerometer and magnetometer, for ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["marg_fusion*"]),
+    package_data={"marg_fusion": ["py.typed"]},
+    data_files=shared_files(),
+    ext_modules=kernel_build.extensions(),
+    cmdclass={"build_ext": BuildAllOrNone},
+    zip_safe=False,
+    install_requires=[
+        "Cython",  # Uncompiled kernels import its shadow module.
+        "numpy",
+        "pyserial",
+        "PyYAML",
+        "transforms3d",
+        # Imported by the offline tools only.
+        "matplotlib",
+        "rosbags",
+        "scipy",
+        "tqdm",
+    ],
+    extras_require={
+        "test": [
+            "allantools",
+            "hypothesis",
+            "imufusion",
+            "mypy",
+            "psutil",
+            "pytest<9",  # The launch_testing plugin of a ROS install crashes pytest 9.
+            "ruff",
+            "types-PyYAML",
+            "vqf",
+        ]
+    },
+    entry_points={
+        "console_scripts": [
+            "fusion_node = marg_fusion.nodes.main:fusion_node",
+            "serial_bridge = marg_fusion.nodes.main:serial_bridge",
+            "body_node = marg_fusion.nodes.main:body_node",
+            "marg-fusion = marg_fusion.cli.main:main",
+        ]
+    },
+)
