@@ -1,0 +1,1 @@
+"""Work on whole recordings. It needs no ROS."""

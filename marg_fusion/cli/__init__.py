@@ -1,0 +1,1 @@
+"""The `marg-fusion` command: one module for each of its commands."""
