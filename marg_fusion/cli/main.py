@@ -22,6 +22,7 @@ COMMANDS = {
     "calibrate": "fit magnetometer, gyro and accelerometer calibrations",
     "allan": "measure a still sensor's noise",
     "tune": "find a filter's best parameters",
+    "emulate": "play a serial board on a pseudo-terminal",
     "body": "track a skeleton in a recording",
     "walk": "recover a foot's path",
 }
