@@ -1,28 +1,89 @@
 """MATLAB files laid out as in the BROAD data set (Laidig, Caruso, Cereatti and Seel 2021)."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.io import loadmat
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.recording import Recording
+from marg_fusion.recordings.options import NONE, ReadOptions
+from marg_fusion.recordings.recording import Recording, Reference, unit_quaternions
+from marg_fusion.recordings.source import Source
+from marg_fusion.recordings.units import given_unit
+from marg_fusion.rotation import Array
+
+_SENSORS = {"gyro": ("imu_gyr", "rad/s"), "accel": ("imu_acc", "m/s^2"), "mag": ("imu_mag", "uT")}
 
 
-def read_mat(path: Path) -> Recording:
-    from scipy.io import loadmat
+class _Variables:
+    def __init__(self, path: Path, required: tuple[str, ...]) -> None:
+        self._path = path
+        try:
+            self.content: dict[str, Any] = loadmat(str(path), appendmat=False)
+        except NotImplementedError:
+            raise InputError(f"{path} is in MATLAB's 7.3 format; save it with -v7") from None
+        except Exception as error:  # SciPy raises many kinds for a damaged file.
+            raise InputError(f"cannot read {path} as a MATLAB file: {error}") from None
+        if missing := [name for name in required if name not in self.content]:
+            present = ", ".join(name for name in self.content if not name.startswith("__"))
+            raise InputError(
+                f"{path} lacks {', '.join(missing)}; it has {present or 'nothing'}. Save it with "
+                "the variables imu_gyr, imu_acc, imu_mag and sampling_rate"
+            )
 
-    try:
-        content = loadmat(str(path), appendmat=False)
-    except Exception as error:  # SciPy raises many kinds for a damaged file.
-        raise InputError(f"cannot read {path} as a MATLAB file: {error}") from None
-    missing = [name for name in ("imu_gyr", "imu_acc", "sampling_rate") if name not in content]
-    if missing:
-        raise InputError(f"{path} lacks {', '.join(missing)}; save it with BROAD's variable names")
-    return Recording(
-        t=np.arange(len(content["imu_gyr"])) / float(content["sampling_rate"].item()),
-        gyro=np.ascontiguousarray(content["imu_gyr"], float),
-        accel=np.ascontiguousarray(content["imu_acc"], float),
-        mag=np.ascontiguousarray(content["imu_mag"] * 1e-6) if "imu_mag" in content else None,
-        truth=content.get("opt_quat"),
-        moving=content["movement"].ravel() != 0 if "movement" in content else None,
-    )
+    def table(self, name: str, width: int, rows: int | None = None) -> Array:
+        values = self.content[name]
+        if isinstance(values, np.ndarray) and values.ndim == 2 and values.dtype.kind in "biuf":
+            values = values if values.shape[1] == width else values.T
+            if values.shape[1] == width and rows in (None, len(values)):
+                return np.ascontiguousarray(values, float)
+        raise InputError(
+            f"{name} in {self._path} must be {rows or 'N'} by {width} real numbers, not "
+            f"{' by '.join(map(str, np.shape(values)))} of {getattr(values, 'dtype', 'that kind')}"
+        )
+
+    def rate_hz(self) -> float:
+        if "sampling_rate" not in self.content:
+            raise InputError(f"{self._path} lacks sampling_rate; give --rate")
+        rate_hz = self.table("sampling_rate", 1, 1).item()
+        if not 0.01 <= rate_hz <= 1e6:
+            raise InputError(f"sampling_rate in {self._path} is {rate_hz:g} Hz; give --rate")
+        return rate_hz
+
+
+class MatSource(Source):
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        super().__init__(path, options)
+        variables = _Variables(path, ("imu_gyr", "imu_acc"))
+        present = set(variables.content)
+        if options.mag_columns.lower() == NONE:
+            present.discard("imu_mag")
+        if not options.with_truth or options.truth_columns.lower() == NONE:
+            present.discard("opt_quat")
+        rate_hz = options.rate or variables.rate_hz()
+        if not options.rate:
+            self.guesses.append(f"time: sampling_rate, {rate_hz:g} Hz")
+        count = len(variables.table("imu_gyr", 3))
+        found: dict[str, Any] = {}
+        for sensor, (name, usual_unit) in _SENSORS.items():
+            if name in present:
+                found[sensor] = variables.table(name, 3, count)
+                unit = self.units.setdefault(sensor, given_unit(sensor, usual_unit))
+                self.guesses.append(f"{sensor}: {name} in {unit.name}")
+        if "opt_quat" in present:
+            found["truth"] = unit_quaternions(variables.table("opt_quat", 4, count))
+            self.guesses.append("truth: opt_quat")
+        if "movement" in present:
+            found["moving"] = variables.table("movement", 1, count).ravel() != 0
+        self._recording = Recording(np.arange(count) / rate_hz, **found)
+
+    def _read(self) -> Iterator[Recording]:
+        yield self._recording
+
+
+def read_mat_reference(path: Path) -> Reference:
+    variables = _Variables(path, ("opt_quat",))
+    orientation = unit_quaternions(variables.table("opt_quat", 4))
+    return Reference(np.arange(len(orientation)) / variables.rate_hz(), orientation)

@@ -1,23 +1,92 @@
 """One sensor's samples, in SI units, with ground truth where there is any."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from marg_fusion import rotation
 from marg_fusion.rotation import Array
+
+Stamps = NDArray[np.int64]
+
+_WIDEST_STEP = 3.5  # In usual steps; the truth is not interpolated across more.
+
+
+class Reference(NamedTuple):
+    """True orientations, on their own stamps."""
+
+    t: Array  # (M,) s
+    orientation: Array  # (M, 4) w, x, y, z; NaN in gaps.
+
+    def tidied(self) -> "Reference":
+        """In order of time, without gaps' rows or repeated stamps."""
+        known = np.isfinite(self.orientation).all(axis=1)
+        t, first = np.unique(self.t[known], return_index=True)
+        return Reference(t, self.orientation[known][first])
+
+    def at(self, times: Array) -> Array:
+        """Spherical interpolation; NaN outside the reference and in its gaps."""
+        t, orientation = self.tidied()
+        if len(t) < 2:
+            return np.full((len(times), 4), np.nan)
+        steps = np.diff(t)
+        index = np.clip(np.searchsorted(t, times, "right") - 1, 0, len(steps) - 1)
+        share = (times - t[index]) / steps[index]
+        turn = rotation.multiply(rotation.conjugate(orientation[index]), orientation[index + 1])
+        part = rotation.from_rotation_vector(rotation.to_rotation_vector(turn) * share[:, None])
+        result = rotation.multiply(orientation[index], part)
+        off_sample = np.minimum(np.abs(share), np.abs(1.0 - share)) > 1e-6
+        unbridged = (steps[index] > _WIDEST_STEP * np.median(steps)) | (np.abs(share - 0.5) > 0.5)
+        result[off_sample & unbridged] = np.nan
+        return result
 
 
 @dataclass(frozen=True)
 class Recording:
-    t: Array  # (N,) s
+    t: Array  # (N,) s; large stamps are counted from the first.
     gyro: Array  # (N, 3) rad/s
     accel: Array  # (N, 3) m/s²
     mag: Array | None = None  # (N, 3) tesla where the unit is known; a NaN row is no reading.
     truth: Array | None = None  # (N, 4) w, x, y, z; NaN in gaps.
     moving: NDArray[np.bool_] | None = None  # (N,) the samples to score.
+    stamp_ns: Stamps | None = None  # (N,) exactly as recorded.
+    frame_id: str = "imu_link"
+    # Only bags have the rest.
+    received_ns: Stamps | None = None  # (N,) by the recorder's clock.
+    mag_t: Array | None = None  # (M,) the magnetometer's own stamps, on the axis of `t`.
+    mag_frame_id: str = ""
+    reference: Reference | None = None  # What `truth` was interpolated from.
 
     @property
     def samples(self) -> tuple[Array, Array, Array, Array | None]:
         """The first four arguments of `fuse`."""
         return self.t, self.gyro, self.accel, self.mag
+
+    def exact_stamps_ns(self) -> Stamps:
+        return np.rint(self.t * 1e9).astype(np.int64) if self.stamp_ns is None else self.stamp_ns
+
+
+def joined(blocks: Sequence[Recording]) -> Recording:
+    """The recording of which these are the consecutive parts."""
+    arrays = {
+        field.name: np.concatenate([getattr(block, field.name) for block in blocks])
+        for field in fields(Recording)
+        if isinstance(getattr(blocks[0], field.name), np.ndarray)
+    }
+    whole = replace(blocks[-1], **arrays)
+    if parts := [block.reference for block in blocks if block.reference is not None]:
+        reference = Reference(*map(np.concatenate, zip(*parts, strict=True)))
+        return replace(whole, reference=reference, truth=reference.at(whole.t))
+    if whole.truth is not None and np.isnan(whole.truth).all():
+        return replace(whole, truth=None)
+    return whole
+
+
+def unit_quaternions(rows: Array) -> Array:
+    """Normalised; NaN where a row is no rotation, as in the zeros that trackers write for a gap."""
+    with np.errstate(over="ignore"):
+        size = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(np.abs(size - 1.0) < 0.1, size, np.nan)

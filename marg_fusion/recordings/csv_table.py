@@ -1,0 +1,186 @@
+"""The shape of a text table as people save it: encoding, separator, title rows and header."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from marg_fusion.errors import InputError
+from marg_fusion.recordings.options import ReadOptions
+from marg_fusion.text_files import detect_encoding
+
+HEAD_BYTES = 1 << 18
+SPACES = " "  # As a separator: any run of white space.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACES}
+COMMENT_MARKS = ("#", "//", "%")
+
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+_FEWEST_NUMBERS = 3
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x89HDF": "an HDF5 file; export it as CSV",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    separator: str
+    names: list[str]  # One for each column; empty text where the header gives none.
+    header_rows: list[list[str]]
+    first_line: int  # Lines before the data.
+    first_rows: list[list[str]]
+
+    def open(self) -> TextIO:
+        # A stray byte in a comment is harmless, and one in a number is reported with its line.
+        return open(self.path, encoding=self.encoding, errors="replace")
+
+    def describe(self) -> str:
+        name = next((k for k, v in SEPARATORS.items() if v == self.separator), repr(self.separator))
+        return f"text: {self.encoding}, {name}-separated, data from line {self.first_line + 1}"
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's cells, trimmed and unquoted."""
+    line = line.replace("\0", "").replace("\ufeff", "")
+    if separator == SPACES:
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = sum(is_number(cell) or cell.lower() == "nan" for cell in cells)
+    mostly = 2 * numbers > sum(map(bool, cells)) or numbers >= 2 * _FEWEST_NUMBERS
+    return numbers >= _FEWEST_NUMBERS and mostly and not cells[0].startswith(COMMENT_MARKS)
+
+
+def find_table(path: Path, options: ReadOptions) -> Table:
+    encoding, lines = _head(path, options.encoding)
+    separator = _separator(lines, options.separator)
+    rows = [split(line, separator) for line in lines]
+    data = [index for index, cells in enumerate(rows) if _is_data(cells)]
+    if not data:
+        raise InputError(
+            f"{path} has no rows of numbers in its first {len(lines)} lines; it must be a bag, a "
+            ".mat file, or a table with a row for each sample (see --separator and --encoding)"
+        )
+    # A title row may hold a few numbers too, so the table starts at the first of the usual width.
+    width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
+    first = next(index for index in data if len(rows[index]) >= width)
+    while first and (not any(rows[first - 1]) or _is_row_of_values(rows[first - 1])):
+        first -= 1
+    above = [cells for cells in rows[:first] if sum(map(bool, cells)) > 1]
+    header_rows, names = _header(above, width, separator)
+    first += next(index for index, cells in enumerate(rows[first:]) if any(cells))
+    names += [""] * (width - len(names))
+    return Table(path, encoding, separator, names, header_rows, first, [rows[i] for i in data])
+
+
+def _is_row_of_values(cells: list[str]) -> bool:
+    """True even of a damaged row, which must be reported and not taken for the header."""
+    return _is_data(cells) or (len(cells) > _FEWEST_NUMBERS and is_number(cells[0]))
+
+
+def _head(path: Path, encoding: str) -> tuple[str, list[str]]:
+    with open(path, "rb") as file:
+        head = file.read(HEAD_BYTES)
+    for mark, what in _OTHER_FORMATS.items():
+        if head.startswith(mark):
+            raise InputError(f"{path} is {what}")
+    encoding = encoding or detect_encoding(head.rstrip(b"\0") + b"\0")
+    try:
+        "".encode(encoding)  # Refuses codecs that are not for text.
+        text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
+    except (LookupError, UnicodeError):
+        raise InputError(
+            f"cannot read {path} as {encoding!r}; give --encoding, such as utf-8 or cp1252"
+        ) from None
+    lines = re.split(r"\r\n|\r|\n", text)
+    return encoding, lines[:-1] if len(head) == HEAD_BYTES else lines
+
+
+def _separator(lines: list[str], given: str) -> str:
+    if given:
+        separator = SEPARATORS.get(given.lower(), "\t" if given == "\\t" else given)
+        if len(separator) != 1 or separator in '"\r\n':
+            raise InputError(
+                f"--separator must be one character or one of {', '.join(SEPARATORS)}, "
+                f"not {given!r}"
+            )
+        return separator
+    sample = [line for line in lines if line.strip()][-50:]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [cells for line in sample if _is_data(cells := split(line, separator))]
+        # Cut at its decimal commas, a row falls into pieces like "25;0", which are no numbers.
+        return len(rows), -sum(bool(c) and not is_number(c) for cells in rows for c in cells)
+
+    return max(SEPARATORS.values(), key=merit)
+
+
+def _header(
+    above: list[list[str]], width: int, separator: str
+) -> tuple[list[list[str]], list[str]]:
+    """The header's rows, and a name for each column. Units or axes may have a row of their own."""
+    if not above:
+        return [], []
+    rows = [above[-1]]
+    for upper in above[-2:-4:-1]:
+        if not _qualifies_the_row_above(rows[0]) or len(upper) < width - 3:
+            break
+        rows.insert(0, upper)
+    names = [""] * max(map(len, rows))
+    for row in rows:
+        cells = _rejoined(row) if separator == SPACES else list(row)
+        cells[0] = cells[0].lstrip("#%/ ") if cells[0].startswith(COMMENT_MARKS) else cells[0]
+        are_units = row is not rows[0] and not _holds_axes(row)
+        group = ""
+        for column in range(len(names)):
+            cell = cells[column] if column < len(cells) else ""
+            below = rows[-1][column] if column < len(rows[-1]) else ""
+            if row is rows[0] and len(rows) > 1:  # A group's name stands over its first column.
+                cell = group = cell or (group if below else "")
+            if cell and are_units and not _BRACKETED.fullmatch(cell):
+                cell = f"({cell})"
+            names[column] = f"{names[column]} {cell}".strip()
+    while names and not names[-1]:
+        names.pop()
+    return rows, names
+
+
+def _holds_axes(row: list[str]) -> bool:
+    return sum(bool(re.match(r"[xyz]\b", cell, re.IGNORECASE)) for cell in row) >= 3
+
+
+def _qualifies_the_row_above(row: list[str]) -> bool:
+    """Axes and units repeat along a row, and names do not."""
+    cells = [cell for cell in row if cell]
+    return _holds_axes(row) or len(cells) - len(set(cells)) >= 2
+
+
+def _rejoined(cells: list[str]) -> list[str]:
+    """Where spaces separate the columns, a unit in brackets belongs to the name before it."""
+    names: list[str] = []
+    for cell in cells:
+        if names and _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(names[-1]):
+            names[-1] += f" {cell}"
+        elif cell not in COMMENT_MARKS:
+            names.append(cell)
+    return names
