@@ -55,7 +55,7 @@ setup(
         "transforms3d",
         # Imported by the offline tools only.
         "matplotlib",
-        "rosbags",
+        "rosbags>=0.11",
         "scipy",
         "tqdm",
     ],

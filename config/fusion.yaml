@@ -1,0 +1,90 @@
+# Every parameter of fusion_node, at its default. Copy the ones you change into a file of your own.
+# In a list, write every number with a decimal point: ROS refuses a mix of 0 and 0.5.
+/**:
+  ros__parameters:
+    # The algorithm: one of madgwick
+    filter: madgwick
+    # Fuse the magnetometer
+    use_mag: true
+    # Solve each sample from accelerometer and magnetometer alone
+    stateless: false
+    # Step between samples; 0 uses the stamps: a number from 0 to 10 (s)
+    constant_dt: 0.0
+    # Axes of the output's world: one of enu, nwu, ned
+    world_frame: enu
+    # Added to the output's yaw: a number from -6.3 to 6.3 (rad)
+    yaw_offset: 0.0
+    # Subtracted from the output's yaw: a number from -6.3 to 6.3 (rad)
+    declination: 0.0
+    # Yaw at the start, when there is no magnetometer: a number from -6.3 to 6.3 (rad)
+    initial_yaw: 0.0
+    # Gyro bias at the start: a list of 3 numbers from -1 to 1 (rad/s)
+    initial_gyro_bias: [0.0, 0.0, 0.0]
+    # Above 0, its square fills the covariance diagonal in place of the filter's figure: a number
+    # from 0 to 1000 (rad)
+    orientation_stddev: 0.0
+    # Rate at which the gyro clips; 0 detects it: a number from 0 to 150 (rad/s)
+    gyro_range: 0.0
+    # Roll, pitch and yaw of the sensor in the output's body frame: a list of 3 numbers from -6.3 to
+    # 6.3 (rad)
+    # mounting_rpy: [0.0, 0.0, 0.0]
+    # Subtracted from the raw reading: a list of 3 numbers (raw unit)
+    gyro_offset: [0.0, 0.0, 0.0]
+    # Multiplies each raw axis: a number or a list of 3 numbers
+    gyro_scale: [1.0, 1.0, 1.0]
+    # The raw axes that become x, y and z, as in y,-x,z
+    gyro_axes: 'x,y,z'
+    # Subtracted from the raw reading: a list of 3 numbers (raw unit)
+    accel_offset: [0.0, 0.0, 0.0]
+    # Multiplies each raw axis: a number or a list of 3 numbers
+    accel_scale: [1.0, 1.0, 1.0]
+    # The raw axes that become x, y and z, as in y,-x,z
+    accel_axes: 'x,y,z'
+    # Subtracted from the raw reading: a list of 3 numbers (raw unit)
+    mag_offset: [0.0, 0.0, 0.0]
+    # Multiplies each raw axis: a number or a list of 3 numbers
+    mag_scale: [1.0, 1.0, 1.0]
+    # The raw axes that become x, y and z, as in y,-x,z
+    mag_axes: 'x,y,z'
+    # Matrix, row by row, applied after mag_offset and mag_scale: a list of 9 numbers
+    mag_soft_iron: [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]
+    # Hard iron, added to mag_offset's x: a number (raw unit)
+    mag_bias_x: 0.0
+    # Hard iron, added to mag_offset's y: a number (raw unit)
+    mag_bias_y: 0.0
+    # Hard iron, added to mag_offset's z: a number (raw unit)
+    mag_bias_z: 0.0
+    # Name of the world frame
+    fixed_frame: odom
+    # Give the output in this frame of the robot; empty for the IMU's
+    base_frame: ''
+    # Broadcast the orientation on /tf
+    publish_tf: true
+    # Make the world frame the child in that transform
+    reverse_tf: false
+    # Subtract gravity from the output's acceleration
+    remove_gravity_vector: false
+    # Subtract the learnt bias from the output's rate
+    remove_gyro_bias: false
+    # Used when the input's gyro covariance is all zero: a number from 0 to 100 (rad/s)
+    angular_velocity_stddev: 0.01
+    # Used when the input's accelerometer covariance is all zero: a number from 0 to 100 (m/s²)
+    linear_acceleration_stddev: 0.1
+    # Longest wait for a magnetometer reading that is due with the same stamp: a number from 0 to 10
+    # (s)
+    mag_wait: 0.05
+    # Keep the learnt gyro bias in this file across restarts
+    bias_file: ''
+    # Publish imu/rpy/* and imu/steady_state
+    publish_debug_topics: false
+    # Where the markers are drawn: a list of 3 numbers (m)
+    marker_position: [0.0, 0.0, 0.0]
+
+    # Gradient descent (Madgwick 2011)
+    madgwick:
+      # Beta: how fast the gyro is corrected: a number from 0 to 10 (rad/s)
+      gain: 0.1
+      # Gyro bias gain; above 0 it replaces rest_bias: a number from 0 to 1 (rad/s²)
+      zeta: 0.0
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true

@@ -1,0 +1,40 @@
+"""Run several filters on one input. Each publishes FILTER/imu/data; RViz shows them in a row.
+
+ros2 launch marg_fusion compare.launch.py filters:=kalman,madgwick simulate:=true rviz:=true
+"""
+
+from marg_fusion import FILTERS
+from marg_fusion.nodes import launching
+from marg_fusion.pipeline.live import FILTER_PARAMETER
+
+SPACING_M = 0.8
+
+
+def create_actions(given):
+    words = given["filters"].replace(",", " ").split() or [""]
+    names = list(dict.fromkeys(FILTER_PARAMETER.check(word) for word in words))
+    inputs = {name: "/" + given[name].lstrip("/") for name in ("imu_topic", "mag_topic")}
+    use_sim_time = launching.is_on(given, "use_sim_time")
+    actions = launching.rviz(given, "compare.rviz", use_sim_time)
+    for index, name in enumerate(names):
+        overrides = {
+            "marker_position": [SPACING_M * (index - (len(names) - 1) / 2), 0.0, 0.0],
+            "use_sim_time": use_sim_time,
+        }
+        if index > 0:  # A frame has room for one parent, and a file for one bias.
+            overrides |= {"publish_tf": False, "bias_file": "''"}
+        own = given | inputs | {"filter": name, "namespace": name}
+        actions.append(launching.fusion_node(own, overrides, [("imu/markers", "/imu/markers")]))
+    if launching.is_on(given, "simulate"):
+        actions.append(launching.tool(given, "demo", "--stream"))
+    return actions
+
+
+def generate_launch_description():
+    arguments = [
+        launching.text("filters", ",".join(list(FILTERS)[:3]), f"Any of {', '.join(FILTERS)}"),
+        launching.switch("simulate", "Stream a simulated sensor as the input"),
+        launching.switch("use_sim_time", "Follow /clock"),
+        *launching.settings_arguments(),
+    ]
+    return launching.describe(arguments, create_actions)

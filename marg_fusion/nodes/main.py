@@ -1,0 +1,73 @@
+"""Entry points of the nodes. ROS is imported late, so that its absence can be explained."""
+
+import importlib
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType, ModuleType
+
+from marg_fusion.errors import MargFusionError
+
+_INSTALL_ROS = (
+    "Install ROS 2 (Humble or later), run 'source /opt/ros/DISTRO/setup.bash' and "
+    "'rosdep install --from-paths' on this package. Without a ROS installation, 'make setup' "
+    "in the marg_fusion checkout puts ROS 2 into .venv."
+)
+
+
+def fusion_node() -> None:
+    sys.exit(run_node("fusion_node", "FusionNode"))
+
+
+def serial_bridge() -> None:
+    sys.exit(run_node("serial_bridge", "SerialBridge"))
+
+
+def body_node() -> None:
+    sys.exit(run_node("body_node", "BodyNode"))
+
+
+def run_node(module: str, node_class: str) -> int:
+    """Run a node until SIGINT or SIGTERM and return the process's exit status."""
+    try:
+        with stop_signals() as received:
+            running = import_with_ros("running")
+            definition = import_with_ros(module)
+            if {"-h", "--help"} & set(sys.argv[1:]):
+                print(definition.__doc__)
+                return 0
+            running.spin_node(getattr(definition, node_class), sys.argv, received)
+    except MargFusionError as error:
+        print(f"{module}: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def import_with_ros(module: str) -> ModuleType:
+    """Import a module of this package, or say what to install."""
+    try:
+        return importlib.import_module(f"{__package__}.{module}")
+    except ImportError as error:
+        if (error.name or "").startswith("marg_fusion"):
+            raise
+        cause = str(error).splitlines()[0]
+        raise MargFusionError(f"this needs ROS 2 ({cause}). {_INSTALL_ROS}") from error
+
+
+@contextmanager
+def stop_signals() -> Iterator[list[int]]:
+    """Collect SIGINT and SIGTERM in a list, so that no callback is cut off halfway."""
+    received: list[int] = []
+
+    def record(number: int, _frame: FrameType | None) -> None:
+        received.append(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, record)
+    try:
+        yield received
+    finally:
+        # Under 'ros2 launch', Ctrl-C arrives twice; the second must not spoil the exit status.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)

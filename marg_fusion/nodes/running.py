@@ -1,0 +1,80 @@
+"""Start ROS, spin a node on the cheapest executor there is, and shut down."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.context import Context
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+
+from marg_fusion.errors import MargFusionError
+
+_SIGNAL_CHECK_PERIOD_S = 0.2
+
+
+def make_executor(context: Context | None = None) -> Executor:
+    """Return the events executor where rclpy has it. Drive it with spin_once, never spin."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor(context=context)
+    return EventsExecutor(context=context)
+
+
+def create_wall_timer(node: Node, period_s: float, callback: Callable[[], None]) -> Timer:
+    """Create a timer that keeps running while simulated time stands still or jumps."""
+    return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+@contextmanager
+def ros_running(arguments: Sequence[str] = ()) -> Iterator[None]:
+    """Initialise rclpy's default context. Signals stay the caller's business."""
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise MargFusionError(_explain_arguments(error)) from error
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+@contextmanager
+def spinning(node: Node) -> Iterator[Executor]:
+    """Give a node an executor, and destroy both afterwards."""
+    executor = make_executor(node.context)
+    try:
+        executor.add_node(node)
+        yield executor
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+
+
+def spin_node(create_node: Callable[[], Node], arguments: Sequence[str], stop: list[int]) -> None:
+    """Spin a new node until something is put into `stop`, then call its `close`, if it has one.
+
+    `destroy_node` is no place for tidying up: rclpy also calls it on a node that failed to start.
+    """
+    with ros_running(arguments):
+        node = create_node()
+        with spinning(node) as executor:
+            try:
+                while not stop:
+                    executor.spin_once(timeout_sec=_SIGNAL_CHECK_PERIOD_S)
+            finally:
+                if hasattr(node, "close"):
+                    node.close()
+
+
+def _explain_arguments(error: RuntimeError) -> str:
+    """Cut rcl's source locations from its complaint, and add the cure for the usual ones."""
+    text = " ".join(re.sub(r",? at \S+\.c(pp)?:\d+", "", str(error)).split())
+    if "Sequence should be of same type" in text:
+        text += ". Write every number of a list with a decimal point, as in [0.0, 0.5, 0.0]"
+    return f"cannot start ROS: {text}"

@@ -1,0 +1,75 @@
+"""What /tf_static says about the robot. The busy /tf is left alone, to save CPU."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from tf2_msgs.msg import TFMessage
+from transforms3d.euler import quat2euler
+
+from marg_fusion.errors import MargFusionError
+
+# Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
+_DISCOVERY_S = 1.0
+_LONGEST_DISCOVERY_S = 3.0
+
+
+def clean_frame(frame_id: str) -> str:
+    """Drop a leading slash, a ROS 1 habit that tf2 refuses."""
+    return frame_id.strip().lstrip("/")
+
+
+class StaticFrames:
+    def __init__(self, node: Node, on_change: Callable[[], None]) -> None:
+        self._node = node
+        self._on_change = on_change
+        self._transforms: dict[str, Any] = {}  # By child frame.
+        self._messages = 0
+        self._created_s = time.monotonic()
+        qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._subscription = node.create_subscription(TFMessage, "/tf_static", self._receive, qos)
+
+    def has_heard_everyone(self) -> bool:
+        """Tell whether the static transforms published before the node started are known."""
+        age_s = time.monotonic() - self._created_s
+        publishers = self._node.count_publishers(self._subscription.topic_name)
+        return age_s > (_DISCOVERY_S if self._messages >= publishers else _LONGEST_DISCOVERY_S)
+
+    def ancestors(self, frame: str) -> list[str]:
+        """Return the frame's static parent, that one's parent, and so on."""
+        found: list[str] = []
+        while frame in self._transforms:
+            frame = clean_frame(self._transforms[frame].header.frame_id)
+            if frame in found:
+                break
+            found.append(frame)
+        return found
+
+    def mounting_rpy(self, base: str, sensor: str) -> tuple[float, ...]:
+        """Return the sensor's roll, pitch and yaw in `base`, or raise MargFusionError."""
+        try:
+            import tf2_ros  # Late: it is slow to import, and only base_frame needs it.
+        except ImportError:
+            raise MargFusionError("tf2_ros is not installed; install tf2_ros_py") from None
+        buffer = tf2_ros.Buffer()
+        for transform in self._transforms.values():
+            buffer.set_transform_static(transform, "tf_static")
+        try:
+            turn = buffer.lookup_transform(base, sensor, Time()).transform.rotation
+        except tf2_ros.TransformException:
+            raise MargFusionError(
+                f"no static transform links '{base}' and '{sensor}'; publish one"
+            ) from None
+        return tuple(quat2euler((turn.w, turn.x, turn.y, turn.z)))
+
+    def _receive(self, message: TFMessage) -> None:
+        self._messages += 1
+        known = dict(self._transforms)
+        for transform in message.transforms:
+            transform.header.stamp = Time().to_msg()  # Some robots resend them without end.
+            self._transforms[clean_frame(transform.child_frame_id)] = transform
+        if self._transforms != known:
+            self._on_change()

@@ -1,0 +1,57 @@
+"""Publishers and subscriptions whose QoS can be changed by `qos_overrides.*` parameters."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
+
+from marg_fusion.errors import MargFusionError
+
+_OVERRIDABLE = QoSOverridingOptions(
+    policy_kinds=(
+        QoSPolicyKind.HISTORY,
+        QoSPolicyKind.DEPTH,
+        QoSPolicyKind.RELIABILITY,
+        QoSPolicyKind.DURABILITY,
+    )
+)
+
+
+def advertise(node: Node, message_type: type, topic: str, depth: int = 100) -> Publisher:
+    """Create a reliable publisher, which subscribers of either reliability can hear."""
+    with _explaining_overrides(topic):
+        return node.create_publisher(
+            message_type, topic, QoSProfile(depth=depth), qos_overriding_options=_OVERRIDABLE
+        )
+
+
+def subscribe_to_sensor(
+    node: Node, message_type: type, topic: str, callback: Callable[[Any], None], *, raw: bool = True
+) -> Subscription:
+    """Create a best-effort subscription, which hears publishers of either reliability.
+
+    The queue is deep because a dropped gyro sample is rotation lost for good.
+    """
+    qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+    with _explaining_overrides(topic):
+        return node.create_subscription(
+            message_type, topic, callback, qos, raw=raw, qos_overriding_options=_OVERRIDABLE
+        )
+
+
+@contextmanager
+def _explaining_overrides(topic: str) -> Iterator[None]:
+    try:
+        yield
+    except (ParameterException, RuntimeError, TypeError, ValueError) as error:
+        raise MargFusionError(
+            f"qos_overrides for {topic}: {error}. Allowed: reliability reliable or best_effort, "
+            "durability volatile or transient_local, history keep_last or keep_all, "
+            "depth a positive integer"
+        ) from error
