@@ -75,7 +75,7 @@ def open_input(arguments: argparse.Namespace, path: Path | None = None, **change
     for name, (_, _, kinds) in _OPTIONS.items():
         if getattr(options, name) and kind not in kinds:
             raise InputError(
-                f"{_flag(name)} does not apply to {path}, which is {_KIND_NAMES[kind]}; leave it out"
+                f"{_flag(name)} does not apply to {path}, {_KIND_NAMES[kind]}; leave it out"
             )
     source = open_recording(path, options)
     print_guesses(path, source.guesses)

@@ -1,6 +1,6 @@
 """What the readers of all formats have in common."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -65,8 +65,12 @@ class Source:
 
     def blocks(self) -> Iterator[Recording]:
         """The samples in order, a few thousand at a time."""
+        return self.converted(self._read())
+
+    def converted(self, blocks: Iterable[Recording]) -> Iterator[Recording]:
+        """In SI units, and at the given rate if there is one."""
         count, start_ns, start_s = 0, 0, 0.0
-        for block in self._read():
+        for block in blocks:
             if not len(block.t):
                 continue
             if not count:
@@ -76,12 +80,12 @@ class Source:
                 stamp_ns = start_ns + np.rint(elapsed_s * 1e9).astype(np.int64)
                 block = replace(block, t=start_s + elapsed_s, stamp_ns=stamp_ns)
             count += len(block.t)
-            yield self.in_si_units(block)
+            yield self._in_si_units(block)
         if not count:
             raise InputError(f"{self.path} holds no samples; check that it is the right file")
         self.share_read = 1.0
 
-    def in_si_units(self, block: Recording) -> Recording:
+    def _in_si_units(self, block: Recording) -> Recording:
         with np.errstate(over="ignore"):
             scaled = {
                 sensor: getattr(block, sensor) * unit.to_si
