@@ -1,0 +1,117 @@
+"""A tree of rigid segments. At rest, every segment's frame is forward, left, up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from marg_fusion import rotation
+from marg_fusion.body.quaternions import IDENTITY, product
+from marg_fusion.rotation import Array
+
+POSES = ("n", "t")  # The N-pose is the rest pose.
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    name: str
+    parent: int  # Index of an earlier segment; -1 for the root.
+    origin: Array  # m, of its joint, in the parent's frame.
+    direction: Array  # Unit vector from its joint to its tip.
+    length_m: float
+    limits: Array  # (2, 3) rad: the least and the greatest joint angles.
+    t_pose: Array  # The joint's rotation in the T-pose.
+    imu: str  # Empty if it has no sensor.
+    mag: str
+    mounting: Array | None  # Sensor to segment, where the file gives it.
+    leans: bool  # It tips forward in the calibration's lean.
+    parameters: Mapping[str, Any]  # For its own filter, under the node's names.
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """`joints` are quaternions (..., segments, 4): each segment in its parent, or in the world."""
+
+    segments: tuple[Segment, ...]  # Parents first.
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [segment.name for segment in self.segments]
+
+    @cached_property
+    def tracked(self) -> list[Segment]:
+        """The segments that have a sensor. A sensor's number is its place in this list."""
+        return [segment for segment in self.segments if segment.imu]
+
+    @cached_property
+    def tracked_rows(self) -> list[int]:
+        return [row for row, segment in enumerate(self.segments) if segment.imu]
+
+    def pose(self, name: str) -> Array:
+        """The joints in one of POSES."""
+        return np.array([s.t_pose if name == "t" else IDENTITY for s in self.segments])
+
+    def orientations(self, joints: Array) -> Array:
+        """Segment to world, in the shape of `joints`."""
+        world = joints.copy()
+        for row, segment in enumerate(self.segments[1:], 1):
+            world[..., row, :] = product(world[..., segment.parent, :], joints[..., row, :])
+        return world
+
+    def bones(self, joints: Array) -> Array:
+        """(..., segments, 3, 3): world points on each one's parent, at its joint and at its tip.
+
+        The first is the parent's nearer end, so that the three make a connected stick figure.
+        """
+        world = self.orientations(joints)
+        parents = [segment.parent for segment in self.segments]
+        reaches = rotation.rotate(world, [s.direction * s.length_m for s in self.segments])
+        offsets = rotation.rotate(world[..., parents, :], [s.origin for s in self.segments])
+        points = np.empty((*joints.shape[:-1], 3, 3))
+        for row, segment in enumerate(self.segments):
+            if row == 0:
+                points[..., 0, :2, :] = segment.origin
+            else:
+                parent, ends = self.segments[segment.parent], points[..., segment.parent, 1:, :]
+                is_nearer_tip = bool(2.0 * segment.origin @ parent.direction > parent.length_m)
+                points[..., row, 0, :] = ends[..., int(is_nearer_tip), :]
+                points[..., row, 1, :] = ends[..., 0, :] + offsets[..., row, :]
+            points[..., row, 2, :] = points[..., row, 1, :] + reaches[..., row, :]
+        return points
+
+    def joint_angles(self, joints: Array) -> Array:
+        """(..., segments, 3) rad about x, y and z; see `to_angles`."""
+        return to_angles(joints, np.array([segment.direction for segment in self.segments]))
+
+
+def to_angles(joints: Array, directions: Array) -> Array:
+    """The rotation vector of each joint's swing, plus that of its twist about the segment.
+
+    A hinge reads its plain angle, and twisting leaves the other two angles alone. Unlike Euler
+    angles these have no singularity at a right angle, where knees and shoulders spend their time.
+    """
+    joints = joints * np.copysign(1.0, joints[..., :1])
+    w, vector = joints[..., :1], joints[..., 1:]
+    along = (vector * directions).sum(axis=-1, keepdims=True)
+    half_twist = np.arctan2(along, w)
+    across = vector - along * directions
+    sine = np.sqrt((across * across).sum(axis=-1, keepdims=True))
+    swing_axis = np.cos(half_twist) * across + np.sin(half_twist) * _cross(directions, across)
+    half_swing = np.arctan2(sine, np.hypot(w, along))
+    return 2.0 * (swing_axis * (half_swing / np.maximum(sine, 1e-300)) + half_twist * directions)
+
+
+def from_angles(angles_rad: Array, directions: Array) -> Array:
+    twist = (angles_rad * directions).sum(axis=-1, keepdims=True) * directions
+    turns = rotation.from_rotation_vector(np.array([angles_rad - twist, twist]))
+    return product(turns[0], turns[1])
+
+
+def _cross(left: Array, right: Array) -> Array:
+    """np.cross takes five times as long on short arrays."""
+    return (right[..., None, :] @ (left @ _CROSSES).reshape(-1, 3, 3))[..., 0, :]
+
+
+_CROSSES = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
