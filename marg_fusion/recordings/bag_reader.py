@@ -83,7 +83,7 @@ class _Sensor:
     def _field(
         self, stamp_ns: Stamps, sound: Stamps, count: int, is_last: bool
     ) -> tuple[Array, Stamps]:
-        """A row for each of the first `count` sound samples, and the stamps of the readings used."""
+        """A row for each of the first `count` sound samples, and the used readings' stamps."""
         received_ns, payloads, before = list(zip(*self._readings, strict=True)) or [()] * 3
         readings = decode(payloads, 3, self._bag.topics[self.mag].is_ros1)
         self._mag_frame_id = readings.frame_id or self._mag_frame_id

@@ -1,6 +1,7 @@
 """Which of a bag's topics hold the IMU, its magnetometer and the truth."""
 
-import os
+import itertools
+import operator
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings.bag import Bag
@@ -71,7 +72,7 @@ def _nearest(bag: Bag, imu: str, choices: list[str]) -> list[str]:
 
     def likeness(first: str, second: str) -> tuple[int, bool]:
         words = [name.strip("/").replace("_", "/_").split("/") for name in (first, second)]
-        shared = len(os.path.commonprefix(words))  # type: ignore[arg-type]
+        shared = sum(itertools.takewhile(bool, map(operator.eq, *words)))
         return shared, first.rpartition("/")[0] == second.rpartition("/")[0]
 
     others = [other for other in imu_choices(bag) if other not in (imu, f"{imu}_raw")]

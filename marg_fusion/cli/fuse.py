@@ -1,0 +1,109 @@
+"""Compute the orientation at each IMU sample of a recording, as fusion_node would.
+
+The output is a CSV file, or a ROS 2 bag of the input's topics plus orientation, bias and TF.
+For example:
+
+    marg-fusion fuse walk.csv -o fused.csv --plot fused.png
+    marg-fusion fuse my_bag -o fused_bag --params robot.yaml --smooth
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from marg_fusion import Estimate, create_filter, fuse
+from marg_fusion.analysis.overview import Overview
+from marg_fusion.cli import filter_options, inputs, outputs
+from marg_fusion.errors import MargFusionError
+from marg_fusion.parameters import resolve
+from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.recordings import Recording
+from marg_fusion.recordings.fused_csv import write_csv
+from marg_fusion.recordings.source import Source, gathered
+
+_BAG_SUFFIXES = ("", ".mcap", ".db3")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help="NAME.csv; or a bag: NAME.mcap, NAME.db3, or NAME for a folder",
+    )
+    parser.add_argument(
+        "--smooth", action="store_true", help="use later samples too; holds the recording in memory"
+    )
+    parser.usage = "%(prog)s [options] recording -o OUTPUT"
+    outputs.add_report_arguments(parser)
+    inputs.add_input_arguments(parser)
+    filter_options.add_filter_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    output: Path = arguments.output
+    outputs.check_outputs([output, arguments.plot], [arguments.recording, arguments.params])
+    if output.suffix.lower() not in (".csv", *_BAG_SUFFIXES):
+        raise MargFusionError(
+            f"cannot write a {output.suffix} file; end the output's name in .csv, .mcap or .db3, "
+            "or give it no ending for a bag folder"
+        )
+    flat = filter_options.given_parameters(arguments)
+    parameters = filter_arguments(flat)
+    create_filter(**parameters)  # Refuses bad parameters before a long read.
+
+    overview, topics = Overview(), []
+    with inputs.open_input(arguments) as source:
+        blocks = _fused(source, parameters, arguments.smooth, overview)
+        if output.suffix.lower() == ".csv":
+            write_csv(output, blocks)
+        else:
+            from marg_fusion.recordings.fused_bag import write_bag  # CSV alone needs no rosbags.
+
+            values = resolve(filter_options.DECLARED.values(), flat)
+            topics = write_bag(output, source, blocks, values)
+
+    method = parameters["filter"] + ", smoothed" * arguments.smooth
+    if arguments.plot:
+        overview.plot(arguments.plot, f"{arguments.recording.name}: {method}")
+    outputs.print_findings(overview.findings)
+    figures = {"output": output, "filter": parameters["filter"], "smoothed": arguments.smooth}
+    figures |= {"topics": topics, **overview.figures()}
+    outputs.report(arguments, figures, _text(figures, method))
+
+
+def _fused(
+    source: Source, parameters: dict[str, Any], smooth: bool, overview: Overview
+) -> Iterator[tuple[Recording, Estimate]]:
+    blocks = inputs.blocks_with_progress(source, "Reading" if smooth else "Fusing")
+    live = None
+    for block in [gathered(blocks)] if smooth else blocks:
+        if smooth:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module=__name__)  # Printed with the findings.
+                estimate = fuse(*block.samples, smooth=True, **parameters)
+        else:
+            without_field = {"use_mag": False} if block.mag is None else {}
+            live = live or create_filter(**parameters | without_field)
+            estimate = live.run(*block.samples)
+        overview.add(block.t, estimate)
+        yield block, estimate
+
+
+def _text(figures: dict[str, Any], method: str) -> str:
+    bias = ", ".join(f"{rate:.3f}" for rate in np.degrees(figures["final_gyro_bias_rad_s"]))
+    shares = [f"{name.replace('_', ' ')} {share:.1%}" for name, share in figures["share"].items()]
+    lines = [
+        f"Wrote {figures['output']}: {figures['samples']} samples over "
+        f"{figures['duration_s']:.1f} s ({method})",
+        f"Final gyro bias: {bias} °/s",
+        f"Share of the time: {', '.join(shares)}",
+    ]
+    return "\n".join(
+        lines + [f"New topics: {', '.join(figures['topics'])}"] * bool(figures["topics"])
+    )

@@ -1,0 +1,41 @@
+"""Estimates as a CSV file, a row for each sample."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from marg_fusion import rotation
+from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.recordings.recording import Recording
+from marg_fusion.text_files import replacing
+
+# Later releases may add columns at the end, and change none of these.
+COLUMNS = (
+    *("t", "qw", "qx", "qy", "qz"),
+    *("roll_rad", "pitch_rad", "yaw_rad"),
+    *("bias_x_rad_s", "bias_y_rad_s", "bias_z_rad_s"),
+    *("stddev_x_rad", "stddev_y_rad", "stddev_z_rad"),
+    *("at_rest", "field_disturbed", "gyro_clipped"),
+)
+_ROW = "%s%d.%09d" + ",%.12f" * 4 + ",%.6f" * 3 + ",%.8f" * 3 + ",%.6f" * 3 + ",%d" * 3 + "\n"
+_ROWS_AT_ONCE = 20_000
+
+
+def write_csv(path: Path, blocks: Iterable[tuple[Recording, Estimate]]) -> None:
+    with replacing(path) as draft, open(draft, "w", encoding="ascii", newline="") as file:
+        file.write(",".join(COLUMNS) + "\n")
+        for recording, estimate in blocks:
+            stamp_ns = recording.exact_stamps_ns()
+            columns = [
+                np.where(stamp_ns < 0, "-", ""),
+                *np.divmod(np.abs(stamp_ns), 10**9),  # A float would round the nanoseconds.
+                *estimate.orientation.T,
+                *rotation.to_rpy(estimate.orientation).T,
+                *estimate.gyro_bias.T,
+                *np.sqrt(np.abs(estimate.covariance.diagonal(axis1=1, axis2=2))).T,
+                *(estimate.at_rest, estimate.field_disturbed, estimate.gyro_clipped),
+            ]
+            for start in range(0, len(stamp_ns), _ROWS_AT_ONCE):
+                part = [column[start : start + _ROWS_AT_ONCE].tolist() for column in columns]
+                file.write("".join(map(_ROW.__mod__, zip(*part, strict=True))))
