@@ -1,10 +1,15 @@
 """The filters, by name. Each is one file with a `Kernel` subclass and a `SPEC`."""
 
-from marg_fusion.filters import fqa, madgwick
+from marg_fusion.filters import adaptive_gain, aeqkf, complementary, eqkf, fqa, madgwick, wiener
 from marg_fusion.filters.spec import FilterSpec
 
 FILTERS: dict[str, FilterSpec] = {
     "madgwick": madgwick.SPEC,
+    "adaptive_gain": adaptive_gain.SPEC,
+    "wiener": wiener.SPEC,
+    "complementary": complementary.SPEC,
+    "eqkf": eqkf.SPEC,
+    "aeqkf": aeqkf.SPEC,
     "fqa": fqa.SPEC,
 }
 

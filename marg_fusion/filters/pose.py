@@ -5,7 +5,8 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import multiply, normalized, rotate, unit
+from marg_fusion.filters.algebra import dot, multiply, normalized, rotate, unit
+from marg_fusion.filters.kernel import Sample
 from marg_fusion.filters.shapes import Quaternion, Vector
 
 NO_DIRECTION: Final = 1e-12  # The part of a unit vector that rounding alone may leave.
@@ -51,3 +52,33 @@ def signed_like(q: Quaternion, other: Quaternion) -> Quaternion:
     if q[0] * other[0] + q[1] * other[1] + q[2] * other[2] + q[3] * other[3] < 0.0:
         return -q[0], -q[1], -q[2], -q[3]
     return q
+
+
+@cython.cfunc
+@cython.inline
+def wahba_pose(accel: Vector, mag: Vector, north: float, up: float) -> Quaternion:
+    """Wahba's problem at equal weights, for a field that should point along (0, north, up).
+
+    The factored pose leaves all the misfit to the field's dip; the optimum shares it equally.
+    """
+    pose = factored_pose(accel, mag)
+    field = rotate(pose, unit(mag))
+    cosine, sine = field[1] * north + field[2] * up, field[1] * up - field[2] * north
+    whole = normalized((1.0 + cosine, sine, 0.0, 0.0))
+    return multiply(normalized((1.0 + whole[0], whole[1], 0.0, 0.0)), pose)
+
+
+@cython.cfunc
+@cython.inline
+def measured_pose(near: Quaternion, sample: Sample, north: float, up: float) -> Quaternion:
+    """The pose that a sample shows, with the sign of `near`, and without a field its heading."""
+    if sample.has_mag:
+        return signed_like(wahba_pose(sample.accel, sample.mag, north, up), near)
+    return multiply(to_upright(rotate(near, unit(sample.accel))), near)
+
+
+@cython.cfunc
+@cython.inline
+def is_from_one_sample(q: Quaternion, sample: Sample) -> bool:
+    """Whether `q` is a first guess from this sample, and not the work of an earlier filter."""
+    return dot(rotate(q, unit(sample.accel)), (0.0, 0.0, 1.0)) > 1.0 - 1e-14

@@ -1,0 +1,57 @@
+"""Madgwick, Harrison and Vaidyanathan 2011."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from marg_fusion import fuse, rotation
+from marg_fusion.analysis.scoring import euler_score
+from marg_fusion.filters.madgwick import gradient
+from marg_fusion.recordings import motions
+from marg_fusion.recordings.simulator import Sensor, simulate
+
+MARG_GAIN, IMU_GAIN = 0.033, 0.041
+CALIBRATED = Sensor(gyro_noise=6e-4, gyro_bias=(0.002, -0.002, 0.002), gyro_scale=1.003)
+
+
+def one_axis_at_a_time(t):
+    """The paper's experiment: by hand to each side of each axis, with pauses between."""
+    swing = np.sin(2 * np.pi * np.clip((t % 12.0 - 2.0) / 10.0, 0.0, 1.0)) ** 3
+    axis = np.eye(3)[(t // 12.0).astype(int) % 3]
+    _, wobble = motions.between(motions.hand_held(reach_m=0.01, frequency_hz=0.4), 1.0)(t)
+    return rotation.from_rpy(swing[:, None] * axis * np.radians([90, 70, 90])), wobble
+
+
+def errors(rate_hz, use_mag):
+    recording = simulate(one_axis_at_a_time, 72.0, rate_hz, CALIBRATED)
+    gain = MARG_GAIN if use_mag else IMU_GAIN
+    estimate = fuse(
+        *recording.samples, filter="madgwick", gain=gain, use_mag=use_mag, rest_bias=False
+    )
+    result = np.array(euler_score(estimate.orientation, recording.truth, recording.gyro))
+    return result if use_mag else result[:, :2]
+
+
+@pytest.mark.parametrize("use_mag", [True, False])
+def test_static_and_dynamic_error_at_512_and_50_hz(use_mag):
+    fast, slow = errors(512.0, use_mag), errors(50.0, use_mag)
+    for static, dynamic in (fast, slow):
+        assert static.max() < 0.8
+        assert dynamic.max() < 1.7
+    assert (slow - fast).max() < 0.7  # The estimate leads by one sample: 0.6° at 50 Hz here.
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_gradient_equals_the_numeric_one(seed):
+    random = np.random.default_rng(seed)
+    q = rotation.from_rotation_vector(random.normal(size=3))
+    measured = random.normal(size=3)
+    north, up = (0.0, 1.0) if seed == 0 else (np.cos(seed), np.sin(seed))
+
+    def cost(q):
+        return 0.5 * np.sum(
+            (rotation.rotate(rotation.conjugate(q), (north, 0, up)) - measured) ** 2
+        )
+
+    analytic = gradient(tuple(q), north, up, tuple(measured))
+    np.testing.assert_allclose(analytic, approx_fprime(q, cost), atol=1e-5)
