@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion import rotation
-from marg_fusion.analysis.plotting import MOST_POINTS, literal, saved_figure
+from marg_fusion.analysis.plotting import MOST_POINTS, literal, rpy_lines_deg, saved_figure
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.rotation import Array
@@ -48,9 +47,7 @@ class Overview:
         t = self._rows[:, 0] - self._rows[0, 0]
         with saved_figure(path, 3, sharex=True, height_ratios=(4, 2, 1)) as (_, axes):
             angles, biases, flags = axes[:, 0]
-            rpy_deg = np.degrees(rotation.to_rpy(self._rows[:, 1:5]))
-            rpy_deg[1:][np.abs(np.diff(rpy_deg, axis=0)) > 180] = np.nan  # No line across a wrap.
-            angles.plot(t, rpy_deg, label=["roll", "pitch", "yaw"])
+            angles.plot(t, rpy_lines_deg(self._rows[:, 1:5]), label=["roll", "pitch", "yaw"])
             angles.set(title=literal(title), ylabel="orientation (°)")
             biases.plot(t, np.degrees(self._rows[:, 5:8]), label=list("xyz"))
             biases.set(ylabel="gyro bias (°/s)")

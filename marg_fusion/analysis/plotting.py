@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from marg_fusion import rotation
 from marg_fusion.errors import MargFusionError
 from marg_fusion.rotation import Array
 from marg_fusion.text_files import replacing
@@ -40,3 +41,10 @@ def literal(text: object) -> str:
 def thinned(values: Array) -> Array:
     """Evenly spaced rows, no more than a plot can show."""
     return values[:: int(np.ceil(max(len(values), 1) / MOST_POINTS))]
+
+
+def rpy_lines_deg(orientation: Array) -> Array:
+    """Roll, pitch and yaw, broken where they wrap so that no line crosses the plot."""
+    angles_deg = np.degrees(rotation.to_rpy(orientation))
+    angles_deg[1:][np.abs(np.diff(angles_deg, axis=0)) > 180] = np.nan
+    return angles_deg

@@ -73,6 +73,11 @@ def parse_value(parameter: Parameter, text: str) -> Any:
     return parameter.check(value)
 
 
+def typed(arguments: argparse.Namespace, name: str) -> str | None:
+    """A parameter as an option gave it, as opposed to a file."""
+    return getattr(arguments, _PREFIX + name, None)
+
+
 def given_parameters(
     arguments: argparse.Namespace, filters: Collection[str] = ()
 ) -> dict[str, Any]:
@@ -80,19 +85,19 @@ def given_parameters(
 
     `filters` are those that will run, where that is not just the one the user chose.
     """
-    flat = _from_file(arguments.params) if arguments.params else {}
-    typed = {
+    flat = from_file(arguments.params) if arguments.params else {}
+    texts = {
         key.removeprefix(_PREFIX): text
         for key, text in vars(arguments).items()
         if key.startswith(_PREFIX) and text is not None
     }
-    if "filter" in typed:
-        flat["filter"] = parse_value(DECLARED["filter"], typed.pop("filter"))
+    if "filter" in texts:
+        flat["filter"] = parse_value(DECLARED["filter"], texts.pop("filter"))
     running = filters or [flat.get("filter", DEFAULT_FILTER)]
     if warning := inapplicable(flat, "madgwick" if "madgwick" in running else ""):
         warnings.warn(warning, stacklevel=2)
     flat = {ALIASES[name]: flat[name] for name in ALIASES if name in flat} | flat
-    for name, text in typed.items():
+    for name, text in texts.items():
         for full_name in _full_names(name, running):
             flat[full_name] = parse_value(DECLARED[full_name], text)
     return {name: DECLARED[name].check(value) for name, value in flat.items() if name in DECLARED}
@@ -110,7 +115,7 @@ def _full_names(name: str, running: Collection[str]) -> list[str]:
     )
 
 
-def _from_file(path: Path) -> dict[str, Any]:
+def from_file(path: Path) -> dict[str, Any]:
     flat = read_parameter_file(path)
     try:
         for name, value in flat.items():

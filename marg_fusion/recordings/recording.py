@@ -12,8 +12,6 @@ from marg_fusion.rotation import Array
 
 Stamps = NDArray[np.int64]
 
-_WIDEST_STEP = 3.5  # In usual steps; the truth is not interpolated across more.
-
 
 class Reference(NamedTuple):
     """True orientations, on their own stamps."""
@@ -27,8 +25,8 @@ class Reference(NamedTuple):
         t, first = np.unique(self.t[known], return_index=True)
         return Reference(t, self.orientation[known][first])
 
-    def at(self, times: Array) -> Array:
-        """Spherical interpolation; NaN outside the reference and in its gaps."""
+    def at(self, times: Array, widest_step: float = 3.5) -> Array:
+        """Spherical interpolation; NaN outside it, and in gaps of over `widest_step` usual steps."""
         t, orientation = self.tidied()
         if len(t) < 2:
             return np.full((len(times), 4), np.nan)
@@ -39,7 +37,7 @@ class Reference(NamedTuple):
         part = rotation.from_rotation_vector(rotation.to_rotation_vector(turn) * share[:, None])
         result = rotation.multiply(orientation[index], part)
         off_sample = np.minimum(np.abs(share), np.abs(1.0 - share)) > 1e-6
-        unbridged = (steps[index] > _WIDEST_STEP * np.median(steps)) | (np.abs(share - 0.5) > 0.5)
+        unbridged = (steps[index] > widest_step * np.median(steps)) | (np.abs(share - 0.5) > 0.5)
         result[off_sample & unbridged] = np.nan
         return result
 
@@ -67,6 +65,11 @@ class Recording:
 
     def exact_stamps_ns(self) -> Stamps:
         return np.rint(self.t * 1e9).astype(np.int64) if self.stamp_ns is None else self.stamp_ns
+
+    def origin_ns(self) -> int:
+        """The stamp at which `t` is zero."""
+        nearest = int(np.argmin(np.abs(self.t)))
+        return int(self.exact_stamps_ns()[nearest]) - round(self.t[nearest] * 1e9)
 
 
 def joined(blocks: Sequence[Recording]) -> Recording:
