@@ -4,7 +4,7 @@ Gravity in the pose gives two of a mounting's three angles. The third is the way
 that sensor's world frame: sensors with a magnetometer share a world, and the rest do not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -168,6 +168,13 @@ def _check_agreement(ways: Mapping[str, complex]) -> None:
 def _tilt_deg(first: Array, second: Array) -> float:
     ups = rotation.rotate(rotation.conjugate([first, second]), UP)
     return float(np.degrees(np.arccos(np.clip(ups[0] @ ups[1], -1.0, 1.0))))
+
+
+def uncalibrated(skeleton: Skeleton, mountings: Mountings, heard: Collection[str]) -> str:
+    """A warning about those of the `heard` sensors whose mounting is unknown, or nothing."""
+    known = {*mountings, *(s.name for s in skeleton.tracked if s.mounting is not None)}
+    names = ", ".join(name for name in heard if name not in known)
+    return names and f"Not calibrated, so taken to lie along their segments' axes: {names}."
 
 
 def write_calibration(path: Path | str, mountings: Mountings) -> None:

@@ -16,7 +16,7 @@ from marg_fusion.body.quaternions import (
     relative,
     sandwich,
 )
-from marg_fusion.body.skeleton import Skeleton, from_angles, to_angles
+from marg_fusion.body.skeleton import N_POSE, Skeleton, from_angles, to_angles
 from marg_fusion.rotation import Array
 
 SILENCE_S = 0.25  # A sensor without a sample for this long holds its joint.
@@ -27,16 +27,16 @@ Flags = NDArray[np.bool_]  # One for each sensor.
 class JointSolver:
     """A sensor without a magnetometer has a world frame of its own, at an unknown heading.
 
-    That heading is fixed by `align`, or else when the sensor is first heard and after each
-    silence: it is then the one that moves the sensor's joint the least.
+    That heading is fixed by `align`, or else when the sensor is first heard and after
+    `lose_headings`: it is then the one that moves the sensor's joint the least.
     """
 
     def __init__(self, skeleton: Skeleton, mountings: Mountings) -> None:
         self._skeleton = skeleton
         self._rows = np.array(skeleton.tracked_rows)
-        self._held = skeleton.pose("n")
+        self._held = skeleton.pose(N_POSE)
         self._headings_rad = np.zeros(len(self._rows))
-        self._present = np.zeros(len(self._rows), bool)
+        self._has_heading = np.zeros(len(self._rows), bool)
         self._state = b""
 
         # Row -1 of the world orientations is the world itself. An untracked segment has none of
@@ -72,8 +72,13 @@ class JointSolver:
             [IDENTITY if s is None else mean_orientation(s.orientation) for s in found]
         )
         self._held[self._rows[present]] = self._skeleton.pose(pose_name)[self._rows[present]]
-        self._present = np.zeros_like(present)
+        self._has_heading[:] = False
         self._welcome(sensors, present, north)
+
+    def lose_headings(self, sensors: Flags) -> None:
+        """These have missed samples, and with them any turn they made."""
+        self._has_heading &= ~sensors
+        self._state = b""
 
     def solve(
         self, sensors: Array, present: Flags, north: Flags, fresh: Flags | None = None
@@ -106,7 +111,7 @@ class JointSolver:
         self._set_headings(np.where(north, 0.0, self._headings_rad))
         world = self._world(sensors[None])[0]
         anchors = present & north
-        if anchors.any() and not (anchors[0] or self._present.any()):
+        if anchors.any() and not (anchors[0] or self._has_heading.any()):
             # The root cannot tell which way the body faces, but these can.
             expected = self._skeleton.orientations(self._held)[self._rows[anchors]]
             ways = np.exp(1j * heading_between(expected, world[:-1][anchors]))
@@ -116,12 +121,13 @@ class JointSolver:
             expected = product(world[self._parent_sources[row]], self._held[row])
             if not present[sensor]:
                 world[sensor] = expected
-            elif not (north[sensor] or self._present[sensor]):
+            elif not (north[sensor] or self._has_heading[sensor]):
                 turn_rad = heading_between(world[sensor], expected)
                 headings_rad[sensor] += turn_rad
                 world[sensor] = product(about_vertical(turn_rad), world[sensor])
         self._set_headings(headings_rad)
-        self._present, self._absent = present.copy(), np.flatnonzero(~present).tolist()
+        self._has_heading |= present
+        self._absent = np.flatnonzero(~present).tolist()
         self._state = present.tobytes() + north.tobytes()
 
     def _set_headings(self, headings_rad: Array) -> None:

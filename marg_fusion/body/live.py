@@ -17,13 +17,14 @@ from marg_fusion.body.calibration import (
 from marg_fusion.body.joints import SILENCE_S, Flags, JointSolver
 from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import sensor_arguments
-from marg_fusion.body.skeleton import Skeleton
+from marg_fusion.body.skeleton import Segment, Skeleton
 from marg_fusion.errors import InputError
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import Array
 
 POSE_S = 2.0  # A calibration looks back this far.
 LONGEST_LAG_S = 0.1  # The others wait no longer than this for a sensor's sample.
+_PAUSE_S = 10.0
 _LONGEST_HISTORY = 8192  # POSE_S at 4 kHz.
 _NO_SAMPLE = (-math.inf, tuple(IDENTITY))
 
@@ -36,6 +37,8 @@ class LiveSensor:
         self.knows_north = False
         self.heard_s = -math.inf
         self.is_fresh = False
+        self.missed_samples = False  # Late ones, as from a stalled link, are not missed.
+        self.latest_t = math.inf
 
     def step(self, t: float, readings: Sequence[float], field: Sequence[float]) -> None:
         """Take gx, gy, gz, ax, ay, az, and a field that is three NaNs if there is no new one."""
@@ -44,6 +47,9 @@ class LiveSensor:
         if pipeline.started:
             self.history.append((t, pipeline.outputs()[0]))
             self.is_fresh = True
+            if abs(t - self.latest_t) > SILENCE_S:
+                self.missed_samples = True
+            self.latest_t = t
             if not self.knows_north:
                 self.knows_north = pipeline.readings()[2] is not None
 
@@ -72,26 +78,23 @@ class LiveBody:
     ) -> None:
         self.skeleton = skeleton
         self.mountings = mountings
-        self.sensors = [
-            LiveSensor(s.name, sensor_arguments({**parameters, **s.parameters}))
-            for s in skeleton.tracked
-        ]
+        self.sensors = [LiveSensor(s.name, _arguments(s, parameters)) for s in skeleton.tracked]
         self.present: Flags = np.zeros(len(self.sensors), bool)
         self.out_of_step: list[str] = []  # Sensors that send, but whose stamps are far off.
         self._solver = JointSolver(skeleton, mountings)
         self._pose: tuple[str, dict[str, Stretch], Mountings] | None = None
-        self._t = -math.inf
+        self._t = self._now_s = -math.inf
 
     def configure(self, parameters: Mapping[str, Any]) -> None:
         for sensor, segment in zip(self.sensors, self.skeleton.tracked, strict=True):
-            sensor.filter.configure(**sensor_arguments({**parameters, **segment.parameters}))
+            sensor.filter.configure(**_arguments(segment, parameters))
 
     def tick(self, now_s: float) -> tuple[float, Array] | None:
         """The latest time that all sensors have reached and the joints then, unless that is old.
 
         `now_s` only times silences, so the sensors' stamps may be on any clock.
         """
-        sensors = self.sensors
+        sensors, self._now_s = self.sensors, now_s
         fresh = [sensor.is_fresh for sensor in sensors]
         for sensor in sensors:
             if sensor.is_fresh:
@@ -114,6 +117,10 @@ class LiveBody:
             elif stamp > t:
                 orientation = sensor.nearest(t)
             orientations.append(orientation)
+        if any(missed := [sensor.missed_samples for sensor in sensors]):
+            self._solver.lose_headings(np.array(missed))
+            for sensor in sensors:
+                sensor.missed_samples = False
         joints = self._solver.solve(
             np.array([orientations]), self.present, self._north(), np.array(fresh)
         )
@@ -147,8 +154,21 @@ class LiveBody:
         return result
 
     def _recent(self) -> dict[str, Stretch]:
-        heard = zip(self.sensors, self.present, strict=True)
-        return {sensor.name: sensor.recent() for sensor, is_here in heard if is_here}
+        """Of the sensors that are sending, or were when all of them paused a moment ago."""
+        return {
+            sensor.name: sensor.recent()
+            for sensor, is_here in zip(self.sensors, self.present, strict=True)
+            if is_here
+            or (
+                abs(sensor.latest_t - self._t) < SILENCE_S
+                and self._now_s - sensor.heard_s < _PAUSE_S
+            )
+        }
 
     def _north(self) -> Flags:
         return np.array([sensor.knows_north for sensor in self.sensors])
+
+
+def _arguments(segment: Segment, shared: Mapping[str, Any]) -> dict[str, Any]:
+    without_field = {} if segment.mag else {"use_mag": False}
+    return sensor_arguments({**shared, **segment.parameters, **without_field})

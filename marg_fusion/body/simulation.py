@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from marg_fusion import rotation
 from marg_fusion.body.calibration import Mountings
 from marg_fusion.body.quaternions import about_vertical, product
-from marg_fusion.body.skeleton import Skeleton, from_angles
+from marg_fusion.body.skeleton import N_POSE, Skeleton, from_angles
 from marg_fusion.recordings import motions
 from marg_fusion.recordings.recording import Recording
 from marg_fusion.recordings.simulator import TYPICAL, Sensor, simulate
@@ -35,7 +35,7 @@ def simulate_body(
     skeleton: Skeleton,
     duration_s: float,
     rate_hz: float = 100.0,
-    pose: str = "n",
+    pose: str = N_POSE,
     sensor: Sensor = TYPICAL,
     seed: int = 0,
 ) -> SimulatedBody:

@@ -9,9 +9,10 @@ import numpy as np
 
 from marg_fusion import rotation
 from marg_fusion.body.quaternions import IDENTITY, product
+from marg_fusion.errors import ParameterError
 from marg_fusion.rotation import Array
 
-POSES = ("n", "t")  # The N-pose is the rest pose.
+N_POSE, T_POSE = POSES = ("n_pose", "t_pose")  # The N-pose is the rest pose.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,20 @@ class Skeleton:
     def tracked_rows(self) -> list[int]:
         return [row for row, segment in enumerate(self.segments) if segment.imu]
 
+    def frame_pairs(self, fixed_frame: str, prefix: str) -> list[tuple[str, str]]:
+        """Each segment's parent frame and its own, as TF names them."""
+        frames = [f"{prefix.strip('/')}/{name}".lstrip("/") for name in self.names]
+        fixed_frame = fixed_frame.strip().lstrip("/")
+        if not fixed_frame or fixed_frame in frames:
+            raise ParameterError(
+                f"fixed_frame must name a frame outside the body, such as odom, not {fixed_frame!r}"
+            )
+        parents = [fixed_frame, *(frames[segment.parent] for segment in self.segments[1:])]
+        return list(zip(parents, frames, strict=True))
+
     def pose(self, name: str) -> Array:
         """The joints in one of POSES."""
-        return np.array([s.t_pose if name == "t" else IDENTITY for s in self.segments])
+        return np.array([s.t_pose if name == T_POSE else IDENTITY for s in self.segments])
 
     def orientations(self, joints: Array) -> Array:
         """Segment to world, in the shape of `joints`."""

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from marg_fusion.body.calibration import Calibration, Mountings, Stretch, calibrate
+from marg_fusion.body.calibration import Calibration, Mountings, Stretch, calibrate, uncalibrated
 from marg_fusion.body.joints import SILENCE_S, JointSolver
 from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
-from marg_fusion.body.skeleton import POSES, Skeleton
+from marg_fusion.body.skeleton import N_POSE, POSES, Skeleton
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline.findings import Finding
@@ -21,7 +21,7 @@ from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.recordings.recording import Recording
 from marg_fusion.rotation import Array
 
-POSE = Parameter("pose", "n", "The calibration pose: arms down, or out", choices=POSES)
+POSE = Parameter("pose", N_POSE, "The calibration pose: arms down, or out", choices=POSES)
 MOST_POSES = 20_000_000  # Ticks times segments: three hours of a full body at 100 Hz.
 _BLOCK = 2000
 
@@ -52,7 +52,7 @@ def track_body(
     skeleton: Skeleton,
     recordings: Mapping[str, Recording],
     *,
-    pose: str = "n",
+    pose: str = N_POSE,
     pose_span: Span | None = None,
     lean_span: Span | None = None,
     mountings: Mountings | None = None,
@@ -94,6 +94,8 @@ def track_body(
             copy.deepcopy(solver, {id(skeleton): skeleton}), rows, sensors, present, north, joints
         )
     notes = (*result.notes, *_silences(skeleton, t, present))
+    if not pose_span and (warning := uncalibrated(skeleton, result.mountings, series)):
+        notes += (f"{warning} Say when a pose is held.",)
     return BodyTrack(skeleton, t, joints, result.mountings, notes, findings)
 
 
@@ -194,6 +196,7 @@ def _solve(
     changes = np.flatnonzero((flags[1:] != flags[:-1]).any(axis=1)) + 1
     for start, stop in pairwise(sorted({*changes, *range(0, len(rows), _BLOCK), len(rows)})):
         block = rows[start:stop]
+        solver.lose_headings(~present[block[0]])
         joints[block] = solver.solve(sensors[block], present[block[0]], north[block[0]])
 
 

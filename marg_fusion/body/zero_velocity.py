@@ -71,7 +71,9 @@ def _knots(foot: Strapdown) -> NDArray[np.intp]:
     """The rows at which the filter's steps end: evenly spaced, and one in each short stance."""
     t = foot.t
     even = np.searchsorted(t, np.append(np.arange(t[0], t[-1], STEP_S), t[-1]))
-    starts, stops = np.flatnonzero(np.diff(foot.stance, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = (
+        np.flatnonzero(np.diff(foot.stance, prepend=False, append=False)).reshape(-1, 2).T
+    )
     is_missed = np.searchsorted(even, starts) == np.searchsorted(even, stops)
     return np.union1d(even, (starts + stops - 1)[is_missed] // 2)
 

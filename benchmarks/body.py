@@ -1,0 +1,138 @@
+"""Bodies and foot paths: accuracy, the library's speed, and body_node's CPU at 17 x 100 Hz."""
+
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from marg_fusion import rotation
+from marg_fusion.body import foot_path, read_skeleton, simulation, track_body
+from marg_fusion.body.live import LiveBody
+from marg_fusion.recordings import motions, read_recording
+from marg_fusion.recordings.simulator import Sensor, simulate
+
+BODIES = 50
+RATE_HZ = 100.0
+NODE_S = 20.0
+SHARED = Path(os.environ.get("MARG_FUSION_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+SPANS = {"pose_span": simulation.POSE_SPAN, "lean_span": simulation.LEAN_SPAN}
+
+
+def joint_accuracy(skeleton):
+    errors = {"with magnetometers": [], "without, from a saved calibration": []}
+    for seed in range(5):
+        body = simulation.simulate_body(skeleton, 60.0, RATE_HZ, seed=seed)
+        first = track_body(skeleton, body.recordings, **SPANS)
+        blind = {name: replace(one, mag=None) for name, one in body.recordings.items()}
+        second = track_body(
+            skeleton, blind, pose_span=SPANS["pose_span"], mountings=first.mountings
+        )
+        for found, track in zip(errors.values(), (first, second), strict=True):
+            angles = rotation.angle_between(track.joints, body.joints)[:, skeleton.tracked_rows[1:]]
+            found.append(np.sqrt(np.mean(angles[body.t > simulation.MOVING_FROM_S] ** 2, axis=0)))
+    for label, found in errors.items():
+        mean, worst = np.degrees([np.mean(found), np.max(found)])
+        print(f"joint error, {label}: mean {mean:.2f}°, worst joint {worst:.2f}° RMS")
+
+
+def walks():
+    sensor = Sensor(gyro_bias=(0.01, -0.02, 0.015), accel_bias=(0.05, -0.05, 0.08))
+    for label, count, step in (("3 strides of 1 m", 3, (1, 0, 0)), ("stairs", 8, (0.56, 0, 0.34))):
+        motion = simulation.walking([(*np.multiply(step, i), 0.0) for i in range(count + 1)])
+        motion = motions.mounted(motion, (0.05, 0.0, 0.03), (0.3, 0.5, 0.0))
+        walk = foot_path(*simulate(motion, 5.0 + 1.1 * count, RATE_HZ, sensor).samples[:3])
+        print(f"{label}: ends at {walk.position[-1].round(3)} m, truly {np.multiply(step, count)}")
+    if (file := SHARED / "data/gait/short_walk.csv").exists():
+        walk = foot_path(*read_recording(file).samples)
+        closure_m = np.linalg.norm(walk.position[-1])
+        print(f"x-io's loop: {walk.distance_m:.1f} m long, closes to {closure_m:.3f} m")
+
+
+def library_speed(skeleton, body):
+    start_s = time.process_time()
+    for _ in range(BODIES):
+        track_body(skeleton, body.recordings, **SPANS)
+    share = (time.process_time() - start_s) / NODE_S
+    print(f"{BODIES} bodies, whole recordings: {share:.1%} of a core, {1 / share:.1f}x real time")
+
+    live_s = 4.0
+    moving = body.t >= NODE_S - live_s
+    streams = [
+        (np.hstack([one.gyro, one.accel])[moving].tolist(), one.mag[moving].tolist())
+        for one in body.recordings.values()
+    ]
+    bodies = [LiveBody(skeleton, body.mountings, {}) for _ in range(BODIES)]
+    start_s = time.process_time()
+    for row, t in enumerate(body.t[moving].tolist()):
+        for live in bodies:
+            for sensor, (readings, fields) in zip(live.sensors, streams, strict=True):
+                sensor.step(t, readings[row], fields[row])
+            live.tick(t)
+    share = (time.process_time() - start_s) / live_s
+    print(f"{BODIES} bodies, sample by sample: {share:.1%} of a core, {1 / share:.1f}x real time")
+
+
+def node_cost(skeleton, body, with_mag):
+    import psutil
+    from diagnostic_msgs.msg import DiagnosticArray
+    from tf2_msgs.msg import TFMessage
+
+    from marg_fusion.nodes.player import Player, pack_recording
+    from marg_fusion.nodes.probe import Probe
+    from marg_fusion.nodes.sandbox import Process, node_command
+
+    start_ns = time.time_ns()
+    streams = [
+        list(pack_recording(one if with_mag else replace(one, mag=None), start_ns))
+        for one in body.recordings.values()
+    ]
+    with Probe.start() as probe:
+        players = [Player(probe.node, f"{name}/") for name in body.recordings]
+        frames = probe.listen(TFMessage, "/tf", raw=True)
+        reports = probe.listen(DiagnosticArray, "/diagnostics")
+        with Process(node_command("body_node", "-p", f"use_mag:={with_mag}".lower())) as node:
+            probe.connect("/body_node")
+            probe.wait_until(lambda: all(p.imu.get_subscription_count() for p in players))
+            process = psutil.Process(node.popen.pid)
+            before_s, start_s = sum(process.cpu_times()[:2]), time.monotonic()
+            # Sensors are not in step, so their samples are spread over each period.
+            for row, t in enumerate(body.t.tolist()):
+                for place, (player, stream) in enumerate(zip(players, streams, strict=True)):
+                    due_s = start_s + t + place / len(players) / RATE_HZ
+                    time.sleep(max(due_s - time.monotonic(), 0.0))
+                    player.send(stream[row])
+            share = (sum(process.cpu_times()[:2]) - before_s) / (time.monotonic() - start_s)
+            end_ns = probe.node.get_clock().now().nanoseconds
+            probe.wait_until(lambda: reports and reports[-1].header.stamp.sec > end_ns // 10**9 + 1)
+    counts = {entry.key: entry.value for entry in reports[-1].status[0].values}
+    sent = len(body.t) * len(skeleton.tracked) * (1 + with_mag)
+    lost = sent - int(counts["imu messages"]) - int(counts["mag messages"])
+    print(
+        f"body_node, {len(players)} sensors at {RATE_HZ:g} Hz {'with' if with_mag else 'without'} "
+        f"magnetometers: {share:.1%} of a core, {lost} of {sent} messages lost, "
+        f"{len(frames) / NODE_S:.0f} TF messages a second"
+    )
+
+
+def main():
+    skeleton = read_skeleton()
+    joint_accuracy(skeleton)
+    walks()
+    body = simulation.simulate_body(skeleton, NODE_S, RATE_HZ)
+    library_speed(skeleton, body)
+    try:
+        import rclpy  # noqa: F401
+    except ImportError:
+        print("body_node: skipped, for want of ROS 2")
+        return
+    from marg_fusion.nodes.sandbox import private_network
+
+    with private_network():
+        for with_mag in (False, True):
+            node_cost(skeleton, body, with_mag)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Run body_node for one person or mechanism. Launch it once for each, in a namespace of its own.
+
+ros2 launch marg_fusion body.launch.py namespace:=alice height:=1.68 calibration_file:=alice.yaml
+"""
+
+from launch_ros.actions import Node
+
+from marg_fusion.nodes import launching
+
+PARAMETERS = {
+    "skeleton": "full_body, arm or a YAML file",
+    "calibration_file": "Read at the start if it exists; each calibration saves it",
+    "pose": "The calibration pose: n_pose (arms down) or t_pose (arms out)",
+    "height": "Of the person, in metres",
+    "shoe_length": "Of the person, in metres",
+    "position": "Where the body stands, as in [0.0, 1.0, 0.0]",
+    "use_mag": "false if the sensors have no magnetometers",
+}
+
+
+def create_actions(given):
+    use_sim_time = launching.is_on(given, "use_sim_time")
+    file = launching.shared_file("config", "body.yaml")
+    if given["params_file"]:
+        file = launching.existing_path(given, "params_file")
+    overrides = {name: given[name] for name in PARAMETERS if given[name]}
+    for name in overrides.keys() & {"skeleton", "calibration_file"}:  # Text, whatever it holds.
+        overrides[name] = "'" + overrides[name].replace("'", "''") + "'"
+    overrides |= {"use_sim_time": "true"} if use_sim_time else {}
+    node = Node(
+        package=launching.PACKAGE,
+        executable="body_node",
+        namespace=given["namespace"] or None,
+        parameters=[str(file)],
+        ros_arguments=[word for k, v in overrides.items() for word in ("-p", f"{k}:={v}")],
+        output="screen",
+    )
+    return [node, *launching.rviz(given, "body.rviz", use_sim_time)]
+
+
+def generate_launch_description():
+    arguments = [
+        *(launching.text(name, "", meaning) for name, meaning in PARAMETERS.items()),
+        launching.text("params_file", "", "Your own parameters, in place of config/body.yaml"),
+        launching.text("namespace", "", "Namespace of the node, its topics and its frames"),
+        launching.switch("rviz", "Start RViz"),
+        launching.switch("use_sim_time", "Follow /clock"),
+    ]
+    return launching.describe(arguments, create_actions)

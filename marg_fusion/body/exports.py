@@ -1,0 +1,48 @@
+"""A tracked body or a foot's path, as CSV files and TF bags."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from marg_fusion.body.tracking import BodyTrack
+from marg_fusion.recordings.recording import Stamps
+from marg_fusion.rotation import Array
+from marg_fusion.text_files import replacing
+
+_BLOCK = 5000
+
+
+def write_table(path: Path, stamp_ns: Stamps, columns: Sequence[str], values: Array) -> None:
+    """A CSV file of the time `t`, exact to the nanosecond, and these columns."""
+    layout = "%s%d.%09d" + ",%.6f" * len(columns) + "\n"
+    with replacing(path) as draft, open(draft, "w", encoding="ascii", newline="") as file:
+        file.write(",".join(["t", *columns]) + "\n")
+        for stamp, row in zip(stamp_ns.tolist(), values, strict=True):
+            file.write(layout % ("-" * (stamp < 0), *divmod(abs(stamp), 10**9), *row.tolist()))
+
+
+def write_angles(path: Path, stamp_ns: Stamps, track: BodyTrack) -> None:
+    skeleton = track.skeleton
+    blocks = np.array_split(track.joints, 1 + len(track.t) // _BLOCK)
+    angles = np.concatenate([skeleton.joint_angles(block) for block in blocks])
+    columns = [f"{name}_{axis}_rad" for name in skeleton.names for axis in "xyz"]
+    write_table(path, stamp_ns, columns, angles.reshape(len(stamp_ns), -1))
+
+
+def write_frames(
+    path: Path, stamp_ns: Stamps, track: BodyTrack, fixed_frame: str, prefix: str
+) -> None:
+    """A bag with one message on /tf for each time, as body_node publishes them."""
+    from marg_fusion.recordings import messages
+    from marg_fusion.recordings.bag_writer import writing_bag
+
+    pairs = track.skeleton.frame_pairs(fixed_frame, prefix)
+    with writing_bag(path) as bag:
+        for start in range(0, len(stamp_ns), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            links = [
+                (*pairs[row], segment.origin, track.joints[part, row])
+                for row, segment in enumerate(track.skeleton.segments)
+            ]
+            bag.write(messages.transforms("/tf", stamp_ns[part], links))
