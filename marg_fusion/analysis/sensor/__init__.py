@@ -1,0 +1,1 @@
+"""What a recording tells about its sensor: faults, calibration and noise."""

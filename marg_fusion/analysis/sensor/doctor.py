@@ -1,0 +1,131 @@
+"""Finds what is wrong with a sensor. Each check sees the readings as the ones before fixed them."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from marg_fusion.analysis.sensor import check_field, check_stream, check_units
+from marg_fusion.analysis.sensor.check import Check
+from marg_fusion.analysis.sensor.poses import fit_accel
+from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
+from marg_fusion.analysis.sensor.stillness import gyro_bias, still_stretches
+from marg_fusion.analysis.sensor.turning import liveliest_pieces
+from marg_fusion.recordings import Recording
+from marg_fusion.rotation import STANDARD_GRAVITY
+
+USUAL_CHECKS = 15
+HARMLESS_BIAS = math.radians(1.0)  # Per second.
+HARMLESS_GRAVITY_ERROR = 0.03  # Share of g; as an offset it would tilt by 1.7°.
+
+
+@dataclass
+class Diagnosis:
+    readings: Readings  # With every fix applied.
+    show: Progress
+    checks: list[Check] = field(default_factory=list)
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, check: Check) -> Check:
+        self.checks.append(check)
+        self.changes |= check.changes
+        self.readings = self.readings.changed(check.changes)
+        self.show(len(self.checks) / USUAL_CHECKS)
+        return check
+
+    @property
+    def problems(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "problem"]
+
+
+def diagnose(
+    readings: Readings, north: bool | None = None, show: Progress = lambda share: None
+) -> Diagnosis:
+    """`north` tells the side of the magnetic equator, if it is known."""
+    found = Diagnosis(readings, show)
+    rate = found.add(check_stream.check_rate(readings))
+    if "period_s" in rate.figures:  # No parameter mends these stamps, yet the rest can be judged.
+        t = np.arange(len(readings.raw.t)) * rate.figures["period_s"]
+        found.readings = replace(readings, raw=Recording(t, *readings.raw.samples[1:]))
+    stamped = found.readings
+    for check in check_stream.check_stamps(stamped, check_stream.pipeline_findings(stamped)):
+        found.add(check)
+
+    is_gyro_sound = not found.readings.time.is_stuck and _check_gyro(found)
+    accel_unit = found.add(check_units.check_accel_unit(found.readings))
+    has_gravity = not accel_unit.is_unsolved
+
+    findings = check_stream.pipeline_findings(found.readings)
+    if not has_gravity:
+        findings.pop("bad_accel", None)
+    for check in check_stream.check_samples(found.readings, findings):
+        found.add(check)
+
+    stretches = still_stretches(found.readings) if has_gravity and is_gyro_sound else []
+    bias = found.add(_check_bias(found.readings, stretches))
+    if has_gravity:
+        found.add(_check_accel_calibration(found.readings, stretches))
+
+    found.add(check_stream.check_mag_rate(found.readings))
+    if len(found.readings.fresh_field[0]) > 1:
+        residue = np.zeros(3) if bias.changes else bias.figures.get("bias", np.zeros(3))
+        unbiased = found.readings.changed(found.readings.less("gyro", residue))
+        pieces = liveliest_pieces(unbiased) if is_gyro_sound else None
+        agreement = check_field.compare_with_gyro(found.readings, pieces)
+        if agreement and not has_gravity:
+            agreement = replace(agreement, dip_deg=0.0)
+        _check_field(found, agreement, north)
+    return found
+
+
+def _check_gyro(found: Diagnosis) -> bool:
+    """Whether the gyro can now be believed."""
+    motion = check_units.observe(found.readings)
+    if axes := check_units.check_gyro_axes(found.readings, motion):
+        if found.add(axes).is_unsolved:
+            return False
+        motion = check_units.observe(found.readings)
+    return not found.add(check_units.check_gyro_unit(found.readings, motion)).is_unsolved
+
+
+def _check_field(
+    found: Diagnosis, agreement: check_field.Agreement | None, north: bool | None
+) -> None:
+    found.add(check_field.check_axes(found.readings, agreement, north))
+    found.add(check_field.check_delay(found.readings, agreement))
+    calibration = found.add(check_field.check_calibration(found.readings, agreement))
+    is_calibrated = not calibration.is_unsolved
+    found.add(check_field.check_unit(found.readings, agreement, is_calibrated))
+    if is_calibrated:
+        found.add(check_field.check_surroundings(found.readings))
+
+
+def _check_bias(readings: Readings, stretches: list[slice]) -> Check:
+    found = gyro_bias(readings, stretches)
+    if found is None:
+        return Check("gyro_bias", "unknown", "To tell, leave the sensor still for five seconds.")
+    figures = {"bias": found.bias.tolist(), "still_s": found.still_s}
+    reads = "At rest it reads {:.2f}, {:.2f}, {:.2f} °/s.".format(*np.degrees(found.bias))
+    if np.abs(found.bias).max() < HARMLESS_BIAS:
+        return Check("gyro_bias", "ok", reads, figures)
+    message = f"{reads} Orientation drifts until a filter has learnt that. Set gyro_offset."
+    return Check("gyro_bias", "problem", message, figures, readings.less("gyro", found.bias))
+
+
+def _check_accel_calibration(readings: Readings, stretches: list[slice]) -> Check:
+    key = "accel_calibration"
+    if not stretches:
+        return Check(key, "unknown", "To tell, leave the sensor still in a few poses.")
+    sizes = np.array([np.linalg.norm(readings.accel[rows].mean(axis=0)) for rows in stretches])
+    error = float(np.abs(sizes / STANDARD_GRAVITY - 1).max())
+    reads, figures = f"At rest it is up to {error:.1%} off one g", {"gravity_error": error}
+    if error < HARMLESS_GRAVITY_ERROR:
+        return Check(key, "ok", f"{reads}.", figures)
+    reads += ": the accelerometer needs calibration."
+    try:
+        changes = fit_accel(readings, stretches).changes
+    except Unsupported:
+        cure = "Record it still on each of its six faces, for `marg-fusion calibrate`."
+        return Check(key, "problem", f"{reads} {cure}", figures)
+    return Check(key, "problem", f"{reads} Set accel_offset and accel_scale.", figures, changes)

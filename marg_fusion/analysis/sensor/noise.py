@@ -1,0 +1,119 @@
+"""A still recording's noise, and the filter parameters that follow from it."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from marg_fusion.analysis.sensor.allan import Coefficient, Curve, allan_curve, coefficients
+from marg_fusion.analysis.sensor.check_units import require_si
+from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
+from marg_fusion.analysis.sensor.stillness import still_stretches
+from marg_fusion.analysis.sensor.timeline import block_means, runs
+from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS
+from marg_fusion.rotation import STANDARD_GRAVITY
+
+SHORTEST_S = 10.0
+FEWEST_READINGS = 200
+BLOCK_S = 0.5
+MOVING_RATE = 0.02  # rad/s from one block to the next.
+MOVING_ACCEL = 0.01 * STANDARD_GRAVITY
+
+# Parameter: its sensor, its coefficient, and the factor between them.
+NOISE_PARAMETERS = {
+    "kalman.gyro_noise": ("gyro", "white_noise", 1.0),
+    "kalman.gyro_bias_walk": ("gyro", "random_walk", 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    curve: Curve
+    coefficients: dict[str, Coefficient]
+
+
+@dataclass(frozen=True)
+class Noise:
+    start_s: float
+    duration_s: float
+    rate_hz: float
+    sensors: dict[str, list[Axis]]
+
+    def pooled(self, sensor: str, term: str) -> float | None:
+        """The RMS over the axes that show the term, if most do."""
+        found = [axis.coefficients[term] for axis in self.sensors.get(sensor, [])]
+        shown = [coefficient.value for coefficient in found if coefficient.shown]
+        return math.sqrt(np.mean(np.square(shown))) if len(shown) >= 2 else None
+
+
+def measure_noise(readings: Readings, show: Progress = lambda share: None) -> Noise:
+    if readings.time.is_stuck:
+        raise Unsupported("the stamps do not advance, so τ is unknown; give the --rate")
+    require_si(readings)
+    t, period_s = readings.time.t, readings.time.period_s
+    rows = _longest_rest(readings)
+    start_s, stop_s = float(t[rows][0]), float(t[rows][-1])
+    if readings.time.lost_share > 0.01:
+        warnings.warn(
+            f"{readings.time.lost_share:.1%} of the samples are missing; the rest are taken as "
+            "evenly spaced, which blurs the curve",
+            stacklevel=2,
+        )
+    series = {"gyro": (readings.gyro[rows], period_s), "accel": (readings.accel[rows], period_s)}
+    field_t, field = readings.field
+    within = slice(*np.searchsorted(field_t, [start_s, stop_s + period_s / 2]))
+    if len(field_t[within]) >= FEWEST_READINGS:
+        series["mag"] = field[within], float(np.diff(field_t[within]).mean())
+    sensors: dict[str, list[Axis]] = {name: [] for name in series}
+    for name, (values, step_s) in series.items():
+        for axis in values.T:
+            curve = allan_curve(axis, step_s)
+            sensors[name].append(Axis(curve, coefficients(curve)))
+            show(sum(map(len, sensors.values())) / (3 * len(series)))
+    return Noise(start_s, stop_s - start_s + period_s, 1 / period_s, sensors)
+
+
+def _longest_rest(readings: Readings) -> slice:
+    """Drift is what is to be measured, so only a quick change counts as motion."""
+    t = readings.time.t
+    edges = np.append(np.arange(0.0, max(t[-1] - BLOCK_S, BLOCK_S), BLOCK_S), np.inf)
+    moved = np.zeros(len(edges) - 2, bool)
+    for values, limit in ((readings.gyro, MOVING_RATE), (readings.accel, MOVING_ACCEL)):
+        moved |= np.linalg.norm(np.diff(block_means(t, values, edges), axis=0), axis=1) > limit
+    calm = ~(np.append(moved, False) | np.append(False, moved))
+    rests = [slice(*np.searchsorted(t, edges[[run.start, run.stop]])) for run in runs(calm)]
+    # An even turn is calm too, but the pipeline does not take it for rest.
+    is_still = np.zeros(len(t), bool)
+    for stretch in still_stretches(readings):
+        is_still[stretch] = True
+    rests = [rows for rows in rests if is_still[rows].sum() > 0.25 * (rows.stop - rows.start)]
+    rows = max(rests, key=lambda rows: rows.stop - rows.start, default=slice(0, 0))
+    count = rows.stop - rows.start
+    if count < FEWEST_READINGS or count * readings.time.period_s < SHORTEST_S - BLOCK_S:
+        raise Unsupported(
+            f"the sensor was still for only {count * readings.time.period_s:.1f} s ({count} "
+            f"samples) at a stretch, and this needs {SHORTEST_S:g} s ({FEWEST_READINGS}). Record "
+            "it untouched on a firm floor: a minute shows white noise, and hours show the rest"
+        )
+    if count < len(t):
+        warnings.warn(
+            f"the sensor moved; using its longest rest, from {t[rows][0]:.1f} s to "
+            f"{t[rows][-1]:.1f} s",
+            stacklevel=3,
+        )
+    return rows
+
+
+def noise_parameters(noise: Noise) -> dict[str, float]:
+    """Those whose coefficient the data shows."""
+    declared = {parameter.name: parameter for parameter in FLAT_PARAMETERS}
+    found = {}
+    for name, (sensor, term, factor) in NOISE_PARAMETERS.items():
+        if name in declared and (value := noise.pooled(sensor, term)) is not None:
+            allowed = min(max(value * factor, declared[name].low), declared[name].high)
+            if allowed != value * factor:
+                message = f"{name} would be {value * factor:.3g}; it is held to {allowed:g}"
+                warnings.warn(message, stacklevel=2)
+            found[name] = float(f"{allowed:.4g}")
+    return found

@@ -1,0 +1,106 @@
+"""Fit the magnetometer's hard and soft iron, the gyro's bias, and the accelerometer.
+
+It makes each fit that the recording supports, and says why it refuses the others. The gyro needs
+rest; the accelerometer, rest on each of six faces; the magnetometer, turns through every attitude,
+or two level circles with --planar. Examples:
+
+    marg-fusion calibrate tumbling.mcap -o imu.yaml --plot calibration.png
+    marg-fusion calibrate circles.mcap --planar -o imu.yaml
+"""
+
+import argparse
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from marg_fusion.analysis.sensor.calibration import Calibration, calibrate
+from marg_fusion.analysis.sensor.plots import plot_calibration
+from marg_fusion.analysis.sensor.readings import Readings
+from marg_fusion.cli import inputs, outputs, sensor_options
+from marg_fusion.errors import InputError
+from marg_fusion.parameters import Parameter
+from marg_fusion.pipeline.settings import SENSORS
+
+_DIP = Parameter("--dip", 0.0, "the local field's angle below the horizon", "degrees", -85.0, 85.0)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only",
+        action="append",
+        choices=SENSORS,
+        help="fit just this sensor, and fail if that is refused; may be repeated",
+    )
+    parser.add_argument("--planar", action="store_true", help="the robot only turns on the floor")
+    parser.add_argument(
+        "--dip",
+        type=float,
+        metavar="DEG",
+        help=f"with --planar: {_DIP.meaning}, which gives the vertical offset",
+    )
+    sensor_options.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.dip is not None and not arguments.planar:
+        raise InputError("--dip applies only with --planar; a full fit needs none")
+    dip_rad = None if arguments.dip is None else math.radians(_DIP.check(arguments.dip))
+    required = {*(arguments.only or ()), *["mag"] * arguments.planar}
+    possible = ("gyro", "mag") if arguments.planar else SENSORS
+    sensors = required if arguments.only else possible
+    start = sensor_options.starting_parameters(arguments)
+    readings = Readings(inputs.load_recording(arguments), start)
+    with outputs.progress_bar("Fitting") as show:
+        found = calibrate(readings, sensors, arguments.planar, dip_rad, show)
+    if not found.changes or required & found.refusals.keys():
+        reasons = [_paragraph(sensor, reason) for sensor, reason in found.refusals.items()]
+        raise InputError("\n".join(["refused, and nothing was written.", *reasons]))
+    if arguments.plot:
+        plot_calibration(arguments.plot, found)
+    figures, texts = _describe(found)
+    texts |= {sensor: f"REFUSED: {reason}." for sensor, reason in found.refusals.items()}
+    text = "\n".join(_paragraph(sensor, texts[sensor]) for sensor in SENSORS if sensor in texts)
+    figures["refused"] = found.refusals
+    sensor_options.conclude(arguments, start, found.changes, figures, text)
+
+
+def _paragraph(sensor: str, text: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent=f"{sensor:7}", subsequent_indent=" " * 7, break_on_hyphens=False
+    )
+
+
+def _describe(found: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
+    figures: dict[str, Any] = {}
+    texts = {}
+    fit_names = ("coverage", "residual_before", "residual_after")
+    if gyro := found.gyro:
+        figures["gyro"] = vars(gyro)
+        bias = ", ".join(f"{rate:.3f}" for rate in np.degrees(gyro.bias))
+        texts["gyro"] = (
+            f"Bias {bias} °/s, ± {np.degrees(gyro.uncertainty):.3f}, from {gyro.still_s:.1f} s of "
+            "rest."
+        )
+    if accel := found.accel:
+        figures["accel"] = {name: getattr(accel, name) for name in ("poses", *fit_names)}
+        texts["accel"] = (
+            f"{accel.poses} poses, coverage {accel.coverage:.0%}. Residual "
+            f"{accel.residual_before:.3f} m/s² before, {accel.residual_after:.3f} after."
+            + " Six poses always fit; more would test the result."
+            * (len(accel.after) == 6)
+        )
+    if mag := found.mag:
+        more = ("uncertainty_deg", "strength", "hard_iron", "axis_ratio", "alignment_deg")
+        figures["mag"] = {name: getattr(mag, name) for name in (*fit_names, *more)}
+        is_planar = mag.after.shape[1] == 2
+        texts["mag"] = (
+            f"Coverage {mag.coverage:.0%} of the {'circle' if is_planar else 'sphere'}. Residual "
+            f"{mag.residual_before:.1%} before, {mag.residual_after:.1%} after. Direction "
+            f"± {mag.uncertainty_deg:.2f}°. Hard iron is {mag.hard_iron:.0%} of the "
+            f"{'level ' * is_planar}field, and soft iron stretches it by {mag.axis_ratio - 1:.0%}."
+            + f" Turned {mag.alignment_deg:.1f}° onto the gyro's axes." * (mag.alignment_deg > 0)
+            + " It holds while the robot stays level." * is_planar
+        )
+    return figures, texts
