@@ -69,4 +69,5 @@ def euler_score(
 
 
 def _with_truth(truth: Array, scored: NDArray[np.bool_] | None) -> NDArray[np.bool_]:
-    return np.isfinite(truth).all(axis=1) & (True if scored is None else scored)
+    known = np.asarray(np.isfinite(truth).all(axis=1))
+    return known if scored is None else known & scored
