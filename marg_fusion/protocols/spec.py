@@ -1,0 +1,75 @@
+"""What a board's file provides: its decoder, what to say to it, and a stand-in for its firmware."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from marg_fusion.parameters import Parameter, resolve
+from marg_fusion.protocols.decoder import Decoder, Vector
+
+
+class Command(NamedTuple):
+    """Send `data`, then wait for `wait_s` or until `is_answered`; try again if it is not."""
+
+    data: bytes
+    wait_s: float = 0.1
+    is_answered: Callable[[], object] | None = None
+    attempts: int = 1
+    complaint: str = ""  # If given, no answer ends the dialogue with this message.
+
+
+class Reading(NamedTuple):
+    """What an emulated board measures, in SI units."""
+
+    clock_s: float
+    gyro: Vector
+    accel: Vector
+    mag: Vector
+
+
+class Firmware:
+    """The board's side of a protocol, for the emulator."""
+
+    variants: tuple[str, ...] = ("default",)  # The first is the usual one.
+
+    def __init__(self, variant: str, rate_hz: float) -> None:
+        self.variant = variant
+        self.rate_hz = rate_hz
+
+    def boot(self) -> bytes:
+        return b""
+
+    def encode(self, reading: Reading) -> bytes:
+        raise NotImplementedError
+
+    def answer(self, heard: bytes) -> tuple[int, bytes]:
+        """Obey the first command. Return the bytes used (0 to wait for more) and the reply."""
+        return len(heard), b""
+
+
+def _say_nothing(*_: Any) -> Iterator[Command]:
+    return iter(())
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """`configure(decoder, rate, baud)` changes what the board stores; `greet(decoder)` does not.
+
+    Both are generators, so each command can depend on the answers so far. `configure` raises
+    ParameterError, before its first command, for a rate that the board cannot give.
+    """
+
+    decoder: type[Decoder]
+    firmware: type[Firmware]
+    bauds: tuple[int, ...] = (115200,)  # As shipped.
+    parameters: tuple[Parameter, ...] = ()
+    greet: Callable[[Any], Iterator[Command]] = _say_nothing
+    configure: Callable[[Any, int, int], Iterator[Command]] | None = None
+    is_recognisable: bool = True
+
+    def create_decoder(self, **settings: Any) -> Decoder:
+        return self.decoder(resolve(self.parameters, settings))
+
+
+def as_text(values: Iterable[float], decimals: int) -> bytes:
+    return b",".join(b"%.*f" % (decimals, value) for value in values)
