@@ -1,0 +1,10 @@
+# Xsens MTi.
+/**:
+  ros__parameters:
+    protocol: xsens
+    baud: 115200
+    # As shipped it sends no sensor readings. true stores those outputs, and the rate, in the board.
+    configure: false
+    configure_rate: 100
+    xsens:
+      tesla_per_unit: 5.0e-5  # Unconfirmed: 1 is the field in which the board was calibrated.

@@ -1,0 +1,1 @@
+"""Serial boards without ROS: ports, detection, stamps and the emulator."""
