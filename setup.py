@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -13,6 +14,12 @@ class BuildAllOrNone(build_ext):
     """Compiled modules call each other in C, so a failed build must leave none behind."""
 
     def run(self) -> None:
+        self.parallel = self.parallel or min(os.cpu_count() or 1, 4)
+        if getattr(self, "editable_mode", False):
+            # pip would build in a throw-away folder, and the next build would start from nothing.
+            lasting = self.distribution.get_command_class("build")(self.distribution)
+            lasting.ensure_finalized()
+            self.build_lib = lasting.build_platlib
         try:
             super().run()
         except (BaseError, CCompilerError, OSError) as error:
@@ -42,7 +49,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["marg_fusion*"]),
-    package_data={"marg_fusion": ["py.typed"]},
+    package_data={"marg_fusion": ["py.typed"], "marg_fusion.body": ["skeletons/*.yaml"]},
     data_files=shared_files(),
     ext_modules=kernel_build.extensions(),
     cmdclass={"build_ext": BuildAllOrNone},
@@ -70,6 +77,7 @@ setup(
             "ruff",
             "types-PyYAML",
             "vqf",
+            "wheel",
         ]
     },
     entry_points={

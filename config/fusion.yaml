@@ -1,8 +1,7 @@
 # Every parameter of fusion_node, at its default. Copy the ones you change into a file of your own.
-# In a list, write every number with a decimal point: ROS refuses a mix of 0 and 0.5.
 /**:
   ros__parameters:
-    # The algorithm: one of madgwick
+    # The algorithm: one of madgwick, adaptive_gain, wiener, complementary, eqkf, aeqkf, fqa
     filter: madgwick
     # Fuse the magnetometer
     use_mag: true
@@ -86,5 +85,72 @@
       gain: 0.1
       # Gyro bias gain; above 0 it replaces rest_bias: a number from 0 to 1 (rad/s²)
       zeta: 0.0
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true
+
+    # Adaptive-gain Gauss-Newton filter (Tian 2012)
+    adaptive_gain:
+      # Beta: how fast the gyro is corrected: a number from 0 to 10 (rad/s)
+      gain: 0.0756
+      # Gyro bias gain; above 0 it replaces rest_bias: a number from 0 to 1 (rad/s²)
+      zeta: 0.003
+      # A reading further than this from 1 g is left out: a number from 0 to 1000 (m/s²)
+      accel_tolerance: 0.25
+      # A field whose size is off by more than this share is left out: a number from 0 to 1000
+      mag_tolerance: 0.04
+      # The field stays out this long after its size is right again; the paper has 0: a number from
+      # 0 to 60 (s)
+      mag_holdoff: 2.0
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true
+
+    # Wiener filter for tilt (Rizun 2008), plus heading and gyro bias
+    wiener:
+      # Delta n: gyro noise density, one-sided: a number from 1e-06 to 1 (rad/s/√Hz)
+      gyro_noise: 0.001745
+      # Delta v: density of the velocity, one-sided: a number from 0.0001 to 100 (m/s/√Hz)
+      slosh: 0.2
+      # How slowly heading follows the field: a number from 0.01 to 10000 (s)
+      heading_time_constant: 10.0
+      # Learn the gyro bias; off gives the paper's behaviour
+      estimate_bias: true
+
+    # Nonlinear complementary filter (Szczęsna 2017)
+    complementary:
+      # kp: an error fades in 2 / gain seconds: a number from 0 to 100 (1/s)
+      gain: 2.0
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true
+
+    # Extended quaternion Kalman filter (Szczęsna 2017)
+    eqkf:
+      # Tau: how long a rate persists: a number from 0.01 to 100 (s)
+      rate_time_constant: 0.5
+      # Of the motion's rate; sets Q: a number from 1e-06 to 1000 (rad²/s²)
+      rate_variance: 0.4
+      # Of a gyro reading at 100 Hz; scaled to the actual rate: a number from 1e-10 to 100 (rad²/s²)
+      gyro_variance: 0.001
+      # Of each part of the measured quaternion at 100 Hz; scaled to the actual rate: a number from
+      # 1e-10 to 100
+      quaternion_variance: 1.0e-05
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true
+
+    # Adaptive extended quaternion Kalman filter (Szczęsna 2017)
+    aeqkf:
+      # Of a gyro reading at 100 Hz; scaled to the actual rate: a number from 1e-10 to 100 (rad²/s²)
+      gyro_variance: 1.0e-06
+      # Of an accelerometer reading at 100 Hz; scaled to the actual rate: a number from 1e-10 to 100
+      # (m²/s⁴)
+      accel_variance: 0.001
+      # Of the field's direction at 100 Hz; scaled to the actual rate: a number from 1e-10 to 100
+      mag_variance: 1.0e-05
+      # Epsilon: a reading further than this from 1 g is left out: a number from 0 to 1000 (m/s²)
+      accel_tolerance: 0.4
+      # Learn the gyro bias while at rest; off gives the paper's behaviour
+      rest_bias: true
+
+    # Accelerometer and magnetometer only, no state (Yun 2008)
+    fqa:
       # Learn the gyro bias while at rest; off gives the paper's behaviour
       rest_bias: true

@@ -22,7 +22,7 @@ def create_actions(given):
             "use_sim_time": use_sim_time,
         }
         if index > 0:  # A frame has room for one parent, and a file for one bias.
-            overrides |= {"publish_tf": False, "bias_file": "''"}
+            overrides |= {"publish_tf": False, "bias_file": ""}
         own = given | inputs | {"filter": name, "namespace": name}
         actions.append(launching.fusion_node(own, overrides, [("imu/markers", "/imu/markers")]))
     if launching.is_on(given, "simulate"):

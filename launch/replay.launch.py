@@ -21,7 +21,7 @@ def player(given):
         return launching.tool(given, "replay", str(path), *options)
     # Only the inputs: an orientation or /tf recorded in the bag would fight with the node's.
     topics = ["/" + given[name].lstrip("/") for name in ("imu_topic", "mag_topic")]
-    options = ["--clock", "--rate", given["rate"], "--delay", "2", *loop]
+    options = ["--clock", "--rate", given["rate"], "--delay", "1", *loop]
     return ExecuteProcess(
         cmd=["ros2", "bag", "play", str(path), *options, "--topics", *topics, "/tf_static"],
         output="screen",

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -56,7 +57,7 @@ class Harness(Probe):
         require("launch_ros", "ros2launch")
         prefix = self._folder / "prefix"
         if not prefix.exists():
-            _link_checkout(prefix)
+            _install_checkout(prefix)
         return self.run(
             sys.executable,
             "-c",
@@ -139,7 +140,7 @@ class Fusion:
         self.player.play_in_step(samples, self.ros, self.outputs)
         return self.outputs[before:]
 
-    def play(self, recording, start_s=0.0, frame_id="imu_link"):
+    def play(self, recording, start_s=0.0, frame_id=""):
         return self.send(pack_recording(recording, START_NS + round(start_s * 1e9), frame_id))
 
     def set(self, **changes):
@@ -172,14 +173,13 @@ def orientations(messages):
     return np.array([wxyz(message.orientation) for message in messages])
 
 
-def _link_checkout(prefix: Path):
+def _install_checkout(prefix: Path):
     """Lay the checkout out as colcon would install it, without the wait for a build."""
     index = prefix / "share/ament_index/resource_index/packages"
     index.mkdir(parents=True)
     (index / "marg_fusion").touch()
-    (prefix / "share/marg_fusion").mkdir()
-    for name in ("launch", "config", "rviz", "package.xml"):
-        (prefix / "share/marg_fusion" / name).symlink_to(ROOT / name)
+    for name in ("launch", "config", "rviz"):
+        shutil.copytree(ROOT / name, prefix / "share/marg_fusion" / name)
     scripts = prefix / "lib/marg_fusion"
     scripts.mkdir(parents=True)
     entry_points = {"marg-fusion": ("cli", "main")}

@@ -13,7 +13,6 @@ from marg_fusion.parameters import Parameter
 ROOT = Path(__file__).resolve().parents[1]
 CONFIG_HEAD = """\
 # Every parameter of fusion_node, at its default. Copy the ones you change into a file of your own.
-# In a list, write every number with a decimal point: ROS refuses a mix of 0 and 0.5.
 /**:
   ros__parameters:
 """

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
+from marg_fusion.analysis.plotting import saved_figure
 from marg_fusion.analysis.scoring import errors_deg, score
 from marg_fusion.cli.replay import add_ros_arguments
+from marg_fusion.errors import MargFusionError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
-from marg_fusion.nodes.main import import_with_ros
+from marg_fusion.nodes.main import import_with_ros, until_stopped
 from marg_fusion.recordings import Recording
-from marg_fusion.text_files import replacing
+from marg_fusion.recordings.bag_writer import writing_bag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     demo = import_with_ros("demo_run")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if arguments.stream:
-        demo.stream_forever(arguments.ros_args)
+        with until_stopped():
+            demo.stream_forever(arguments.ros_args)
         return
+    if arguments.ros_args:
+        raise MargFusionError("--ros-args applies only with --stream; leave it out")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the node on the way out.
     arguments.output.mkdir(parents=True, exist_ok=True)
     recording = demo.simulate_minute()
     print(
@@ -61,22 +66,22 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print(f"Gyro bias:  {_in_degrees(result.gyro_bias[-1])} °/s learnt")
     print(f"            {_in_degrees(demo.GYRO_BIAS)} °/s true")
-    plot = arguments.output / "demo.png"
-    _plot(plot, recording, result, demo, f"fusion_node with {arguments.filter}")
-    print(f"Plot:       {plot}")
+    plot, bag = arguments.output / "demo.png", arguments.output / "demo.mcap"
+    with saved_figure(plot, rows=3, size=(10, 8), sharex=True) as (figure, axes):
+        figure.suptitle(f"fusion_node with {arguments.filter}")
+        _draw(axes[:, 0], recording, result, demo)
+    with writing_bag(bag) as writer:
+        writer.write(*result.topics)
+    print(f"Plot:       {plot}\nBag:        {bag}")
 
 
 def _in_degrees(rates_rad_s: Any) -> str:
     return " ".join(f"{rate:+.3f}" for rate in np.degrees(rates_rad_s))
 
 
-def _plot(path: Path, recording: Recording, result: Any, demo: Any, title: str) -> None:
-    from matplotlib.figure import Figure
-
+def _draw(panels: Any, recording: Recording, result: Any, demo: Any) -> None:
     assert recording.truth is not None
-    figure = Figure(figsize=(10, 8), constrained_layout=True)
-    figure.suptitle(title)
-    angles, errors, biases = figure.subplots(3, sharex=True)
+    angles, errors, biases = panels
     t, dashed = recording.t, {"color": "black", "linestyle": "--", "linewidth": 0.7}
 
     def angles_deg(orientation: rotation.Array) -> rotation.Array:
@@ -92,7 +97,5 @@ def _plot(path: Path, recording: Recording, result: Any, demo: Any, title: str) 
     biases.plot(t, np.degrees(result.gyro_bias), label=["x", "y", "z"])
     biases.plot(t[[0, -1]], np.degrees([demo.GYRO_BIAS] * 2), **dashed)[0].set_label("truth")
     biases.set(ylabel="Gyro bias (°/s)", xlabel="Time (s)", xlim=(0, demo.DURATION_S))
-    for axes in (angles, errors, biases):
+    for axes in panels:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=110)

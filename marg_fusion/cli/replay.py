@@ -7,14 +7,12 @@ It starts once something subscribes. For example, beside a running fusion_node:
 """
 
 import argparse
-import signal
 import time
-from pathlib import Path
 
+from marg_fusion.cli import inputs
 from marg_fusion.errors import InputError
-from marg_fusion.nodes.main import import_with_ros
+from marg_fusion.nodes.main import import_with_ros, until_stopped
 from marg_fusion.parameters import Parameter
-from marg_fusion.recordings import read_recording
 
 _SPEED = Parameter("--speed", 1.0, "multiple of real time", low=0.001, high=1000.0)
 _SUBSCRIBERS = Parameter("--subscribers", 1, "how many to wait for", low=0, high=1000)
@@ -22,7 +20,7 @@ _LINGER_S = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="a file or bag that `fuse` can read")
+    inputs.add_input_arguments(parser)
     for option in (_SPEED, _SUBSCRIBERS):
         parser.add_argument(
             option.name,
@@ -35,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep-stamps", action="store_true", help="use the recorded times; else start from now"
     )
-    parser.add_argument("--frame-id", default="imu_link", help="(default: %(default)s)")
+    parser.add_argument("--frame-id", default="", help="(default: the bag's, or imu_link)")
     add_ros_arguments(parser)
 
 
@@ -49,19 +47,21 @@ def run(arguments: argparse.Namespace) -> None:
     speed = _SPEED.check(arguments.speed)
     subscribers = _SUBSCRIBERS.check(arguments.subscribers)
     playing = import_with_ros("player")
-    recording = read_recording(arguments.recording)
-    if not len(recording.t):
-        raise InputError(f"{arguments.recording} holds no samples")
+    recording = inputs.load_recording(arguments)
+    times_ns = recording.exact_stamps_ns()
+    if times_ns.min() == times_ns.max():
+        if recording.received_ns is None:
+            raise InputError(f"time stands still in {arguments.recording}; give its --rate")
+        times_ns = recording.received_ns
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with playing.Probe.start("replay", arguments.ros_args) as probe:
+    with until_stopped(), playing.Probe.start("replay", arguments.ros_args) as probe:
         player = playing.Player(probe.node, with_clock=arguments.clock)
         print(f"Waiting for a subscriber to {player.imu.topic_name}", flush=True)
         player.wait_for_subscribers(subscribers)
         start_ns = None if arguments.keep_stamps else time.time_ns()
         while True:
             samples = playing.pack_recording(recording, start_ns, arguments.frame_id)
-            print(f"Published {player.play(samples, speed)} samples", flush=True)
+            print(f"Published {player.play(samples, speed, times_ns)} samples", flush=True)
             if not arguments.loop:
                 break
         time.sleep(_LINGER_S)  # Subscribers drop what is still on its way from a vanished node.

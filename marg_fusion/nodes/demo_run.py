@@ -18,6 +18,7 @@ from marg_fusion.nodes.player import PackedSample, Player, pack_recording
 from marg_fusion.nodes.probe import Probe
 from marg_fusion.nodes.sandbox import Process, node_command, private_network
 from marg_fusion.recordings import Recording, motions, simulator
+from marg_fusion.recordings.messages import Series
 from marg_fusion.rotation import Array
 
 DURATION_S = 60
@@ -27,16 +28,10 @@ MAGNET_S = (30.0, 40.0)
 _MAGNET_T = (20e-6, 0.0, 0.0)
 
 
-class Topic(NamedTuple):
-    name: str
-    type_name: str
-    messages: list[tuple[int, bytes]]  # Stamps in ns, and CDR.
-
-
 class DemoRun(NamedTuple):
     orientation: Array
     gyro_bias: Array
-    topics: list[Topic]
+    topics: list[Series]
 
 
 def simulate_minute(minute: int = 0) -> Recording:
@@ -99,12 +94,12 @@ def run_through_node(recording: Recording, filter_name: str) -> DemoRun:
     return DemoRun(
         np.array([(q.w, q.x, q.y, q.z) for q in turns]),
         np.array([(b.x, b.y, b.z) for b in biases]),
-        [_topic(name, kind, heard[name]) for name, kind in types.items()],
+        [_series(name, kind, heard[name]) for name, kind in types.items()],
     )
 
 
-def _topic(name: str, message_type: Any, messages: list[bytes]) -> Topic:
+def _series(name: str, message_type: Any, messages: list[bytes]) -> Series:
     package = message_type.__module__.partition(".")[0]
     is_list = message_type in (TFMessage, MarkerArray)
-    stamped = [(cdr.read_stamp(data, is_list=is_list), data) for data in messages]
-    return Topic(name, f"{package}/msg/{message_type.__name__}", stamped)
+    stamps_ns = [cdr.read_stamp(data, is_list=is_list) for data in messages]
+    return Series(name, f"{package}/msg/{message_type.__name__}", stamps_ns, messages)

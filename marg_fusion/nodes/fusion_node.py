@@ -13,7 +13,6 @@ from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
 
@@ -29,7 +28,7 @@ from marg_fusion.nodes.parameter_sections import ParameterSections
 from marg_fusion.nodes.running import create_wall_timer
 from marg_fusion.nodes.sample_clock import SampleClock
 from marg_fusion.nodes.static_frames import StaticFrames, clean_frame
-from marg_fusion.nodes.topics import subscribe_to_sensor
+from marg_fusion.nodes.topics import in_our_encoding, subscribe_to_sensor
 from marg_fusion.pipeline.engine import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
@@ -88,7 +87,7 @@ class FusionNode(Node):
     def _on_imu(self, data: bytes) -> None:
         try:
             if not data.startswith(cdr.IS_LITTLE_ENDIAN):
-                data = _in_our_encoding(data, Imu)
+                data = in_our_encoding(data, Imu)
             stamp_ns, body, vectors = cdr.read_imu(data)
         except (struct.error, RuntimeError):
             self._status.imu.unreadable += 1
@@ -99,7 +98,7 @@ class FusionNode(Node):
     def _on_mag(self, data: bytes) -> None:
         try:
             if not data.startswith(cdr.IS_LITTLE_ENDIAN):
-                data = _in_our_encoding(data, MagneticField)
+                data = in_our_encoding(data, MagneticField)
             stamp_ns, field = cdr.read_field(data)
         except (struct.error, RuntimeError):
             self._status.mag.unreadable += 1
@@ -204,8 +203,3 @@ class FusionNode(Node):
                 "The filters run uncompiled, which costs more CPU. Install Cython 3 and a C "
                 "compiler, and build the package again."
             )
-
-
-def _in_our_encoding(data: bytes, message_type: type) -> bytes:
-    """Let the middleware convert a big-endian message, or one in another flavour of CDR."""
-    return serialize_message(deserialize_message(data, message_type))

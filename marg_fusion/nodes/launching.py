@@ -1,9 +1,12 @@
 """Pieces that the launch files share."""
 
+import atexit
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_description import LaunchDescription
@@ -75,13 +78,13 @@ def fusion_node(
     if given["params_file"]:
         files.append(existing_path(given, "params_file"))
     overrides = {**overrides, **({"filter": given["filter"]} if given.get("filter") else {})}
+    if overrides:
+        files.append(_overriding_file(overrides))
     return Node(
         package=PACKAGE,
         executable="fusion_node",
         namespace=given.get("namespace") or None,
         parameters=[str(file) for file in files],
-        # A section that names the node would outrank a dictionary here, but not these.
-        ros_arguments=[word for k, v in overrides.items() for word in ("-p", f"{k}:={v}")],
         remappings=[
             ("imu/data_raw", given["imu_topic"]),
             ("imu/mag", given["mag_topic"]),
@@ -124,6 +127,14 @@ def existing_path(given: Mapping[str, str], name: str) -> Path:
     if not path.exists():
         raise MargFusionError(f"{name} {path} does not exist; check the path")
     return path
+
+
+def _overriding_file(values: Mapping[str, Any]) -> Path:
+    """ROS ranks sections by their first mention, so only a new pattern outranks all before it."""
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
+        yaml.safe_dump({"/**/*": {"ros__parameters": dict(values)}}, file)
+    atexit.register(Path(file.name).unlink, missing_ok=True)
+    return Path(file.name)
 
 
 def _presets() -> list[str]:

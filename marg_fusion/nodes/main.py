@@ -4,8 +4,9 @@ import importlib
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType, ModuleType
+from typing import Any
 
 from marg_fusion.errors import MargFusionError
 
@@ -59,15 +60,27 @@ def import_with_ros(module: str) -> ModuleType:
 def stop_signals() -> Iterator[list[int]]:
     """Collect SIGINT and SIGTERM in a list, so that no callback is cut off halfway."""
     received: list[int] = []
-
-    def record(number: int, _frame: FrameType | None) -> None:
-        received.append(number)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, record)
+    _on_stop(lambda number, _frame: received.append(number))
     try:
         yield received
     finally:
-        # Under 'ros2 launch', Ctrl-C arrives twice; the second must not spoil the exit status.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
+        _on_stop(signal.SIG_IGN)
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Leave the block quietly on SIGINT or SIGTERM."""
+
+    def interrupt(_number: int, _frame: FrameType | None) -> None:
+        _on_stop(signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    _on_stop(interrupt)
+    with suppress(KeyboardInterrupt):
+        yield
+
+
+def _on_stop(handler: Any) -> None:
+    """Under 'ros2 launch' Ctrl-C arrives twice, so a process on its way out ignores it."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)

@@ -1,13 +1,10 @@
 """ROS silently ignores a parameter file whose section names another node; this notices."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes.ros_arguments import parameter_files
 from marg_fusion.pipeline.parameter_file import _sections
-from marg_fusion.text_files import read_yaml
 
 _OLD_NODES = ("imu_filter", "imu_filter_madgwick", "imu_filter_madgwick_node")
 
@@ -16,13 +13,8 @@ class ParameterSections:
     """The sections of the files that a command line names with --params-file."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
-        self._files: dict[str, dict[str, Any]] = {}
-        for flag, name in pairwise(arguments):
-            if flag == "--params-file" and Path(name).is_file():
-                try:
-                    self._files[name] = _sections(read_yaml(Path(name)), "")
-                except MargFusionError:
-                    continue  # ROS has accepted the file, and its reading is the one that counts.
+        files = parameter_files(arguments)
+        self._files = {name: _sections(content, "") for name, content in files.items()}
 
     def node_name(self, default: str) -> str:
         """Return the name of the one section meant for a filter, so that an old file applies."""

@@ -13,10 +13,10 @@ from sensor_msgs.msg import Imu, MagneticField
 from marg_fusion.nodes import cdr
 from marg_fusion.nodes.probe import Probe
 from marg_fusion.nodes.topics import advertise
-from marg_fusion.recordings.recording import Recording
+from marg_fusion.recordings.recording import Recording, Stamps
 
 _DEPTH = 1000
-_LATEST_STAMP_S = 2.0**31 - 1
+_LATEST_STAMP_NS = 2**31 * cdr.NANOSECONDS - 1
 _CLOCK_PERIOD_S = 0.01
 _DISCOVERY_S = 1.0
 _LONGEST_PAUSE_S = 10.0
@@ -31,15 +31,15 @@ class PackedSample(NamedTuple):
 
 
 def pack_recording(
-    recording: Recording, start_ns: int | None = None, frame_id: str = "imu_link"
+    recording: Recording, start_ns: int | None = None, frame_id: str = ""
 ) -> Iterator[PackedSample]:
-    """Yield each sample's messages, stamped from `start_ns` on or else with the recorded times."""
-    frame = cdr.pack_frame(frame_id)
-    t = np.nan_to_num(recording.t)
-    seconds = t if start_ns is None else t - t[:1]
-    for index, offset_s in enumerate(seconds):
-        offset_ns = round(min(max(offset_s, -_LATEST_STAMP_S), _LATEST_STAMP_S) * 1e9)
-        stamp_ns = min(max((start_ns or 0) + offset_ns, 0), round(_LATEST_STAMP_S * 1e9))
+    """Yield each sample's messages, stamped from `start_ns` on or else as recorded."""
+    frame = cdr.pack_frame(frame_id or recording.frame_id)
+    stamps_ns = recording.exact_stamps_ns()
+    if start_ns is not None:
+        stamps_ns = stamps_ns - stamps_ns[:1] + start_ns
+    for index, exact_ns in enumerate(np.clip(stamps_ns, 0, _LATEST_STAMP_NS)):
+        stamp_ns = int(exact_ns)
         stamp = cdr.pack_stamp(stamp_ns)
         gyro, accel = recording.gyro[index].tolist(), recording.accel[index].tolist()
         field = [] if recording.mag is None else recording.mag[index].tolist()
@@ -67,14 +67,17 @@ class Player:
             time.sleep(0.05)
         time.sleep(_DISCOVERY_S)  # They have yet to find us, and best effort resends nothing.
 
-    def play(self, samples: Iterable[PackedSample], speed: float) -> int:
-        """Send at `speed` times the pace of the stamps, and return how many were sent."""
+    def play(
+        self, samples: Iterable[PackedSample], speed: float, times_ns: Stamps | None = None
+    ) -> int:
+        """Send at `speed` times the pace of `times_ns`, or of the stamps. Return how many went."""
         due_s, previous_ns, burst, count = time.monotonic(), None, 0, 0
         for sample in samples:
+            time_ns = sample.stamp_ns if times_ns is None else int(times_ns[count])
             if previous_ns is not None:
-                step_s = (sample.stamp_ns - previous_ns) / 1e9
+                step_s = (time_ns - previous_ns) / 1e9
                 due_s += (step_s if abs(step_s) < _LONGEST_PAUSE_S else 0.0) / speed
-            previous_ns = sample.stamp_ns
+            previous_ns = time_ns
             early_s = due_s - time.monotonic()
             burst = 0 if early_s > 0.0 else burst + 1
             if burst > _LONGEST_BURST:

@@ -1,8 +1,9 @@
 """Start ROS, spin a node on the cheapest executor there is, and shut down."""
 
-import re
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -13,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes.ros_arguments import explain_refusal, without_mixed_lists
 
 _SIGNAL_CHECK_PERIOD_S = 0.2
 
@@ -34,10 +36,12 @@ def create_wall_timer(node: Node, period_s: float, callback: Callable[[], None])
 @contextmanager
 def ros_running(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Initialise rclpy's default context. Signals stay the caller's business."""
-    try:
-        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise MargFusionError(_explain_arguments(error)) from error
+    with tempfile.TemporaryDirectory() as scratch:
+        usable = without_mixed_lists(arguments, Path(scratch))
+        try:
+            rclpy.init(args=usable, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise MargFusionError(explain_refusal(arguments, error)) from error
     try:
         yield
     finally:
@@ -70,11 +74,3 @@ def spin_node(create_node: Callable[[], Node], arguments: Sequence[str], stop: l
             finally:
                 if hasattr(node, "close"):
                     node.close()
-
-
-def _explain_arguments(error: RuntimeError) -> str:
-    """Cut rcl's source locations from its complaint, and add the cure for the usual ones."""
-    text = " ".join(re.sub(r",? at \S+\.c(pp)?:\d+", "", str(error)).split())
-    if "Sequence should be of same type" in text:
-        text += ". Write every number of a list with a decimal point, as in [0.0, 0.5, 0.0]"
-    return f"cannot start ROS: {text}"

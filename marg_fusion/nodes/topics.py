@@ -9,6 +9,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.subscription import Subscription
 
 from marg_fusion.errors import MargFusionError
@@ -43,6 +44,11 @@ def subscribe_to_sensor(
         return node.create_subscription(
             message_type, topic, callback, qos, raw=raw, qos_overriding_options=_OVERRIDABLE
         )
+
+
+def in_our_encoding(data: bytes, message_type: type) -> bytes:
+    """Let the middleware convert a big-endian message for `cdr`. Raises RuntimeError if bad."""
+    return serialize_message(deserialize_message(data, message_type))
 
 
 @contextmanager

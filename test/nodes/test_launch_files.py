@@ -1,0 +1,154 @@
+"""The launch files under a real `ros2 launch`, and the RViz files against what they publish."""
+
+import runpy
+
+import pytest
+import yaml
+from ros_harness import ROOT, require, stamp_ns, xyz
+from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from marg_fusion.nodes.fusion_parameters import FUSION_PARAMETERS
+from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.recordings import messages, motions
+from marg_fusion.recordings.bag_writer import writing_bag
+from marg_fusion.recordings.simulator import simulate
+
+STILL = simulate(motions.still(), 1.0)
+
+
+class Viewer:
+    """Subscribes to what an RViz file does."""
+
+    def __init__(self, ros, file):
+        view = yaml.safe_load((ROOT / "rviz" / file).read_text())["Visualization Manager"]
+        (topic,) = [shown["Topic"]["Value"] for shown in view["Displays"] if "Topic" in shown]
+        self.ros = ros
+        self.fixed_frame = view["Global Options"]["Fixed Frame"]
+        self.drawings = ros.listen(MarkerArray, topic)
+        self.transforms = ros.listen(TFMessage, "/tf")
+
+    def assert_has_something_to_show(self):
+        self.ros.wait_until(lambda: self.drawings and self.transforms, "markers and TF")
+        frames = {m.header.frame_id for drawing in self.drawings for m in drawing.markers}
+        frames |= {t.header.frame_id for message in self.transforms for t in message.transforms}
+        assert frames == {self.fixed_frame}
+
+
+def assert_stops_cleanly(launch):
+    assert launch.stop() == 0
+    assert "process has died" not in launch.output
+    assert "Traceback" not in launch.output
+
+
+@pytest.mark.parametrize("file", ["fusion.rviz", "compare.rviz"])
+def test_rviz_files_use_only_built_in_displays(file):
+    displays = yaml.safe_load((ROOT / "rviz" / file).read_text())["Visualization Manager"]
+    assert {d["Class"].partition("/")[0] for d in displays["Displays"]} == {"rviz_default_plugins"}
+
+
+def test_rviz_files_match_the_nodes_defaults(ros, fusion):
+    viewers = [Viewer(ros, file) for file in ("fusion.rviz", "compare.rviz")]
+    fusion.start(None, "--params-file", str(ROOT / "config/fusion.yaml"))
+    fusion.play(STILL)
+    for viewer in viewers:
+        viewer.assert_has_something_to_show()
+    assert "unknown parameter" not in ros.wait_for_status()["message"]
+
+
+@pytest.mark.parametrize("preset", sorted(ROOT.glob("config/presets/*.yaml")), ids=lambda p: p.stem)
+def test_presets_hold_only_valid_parameters(preset):
+    declared = {parameter.name: parameter for parameter in FUSION_PARAMETERS}
+    for name, value in read_parameter_file(preset).items():
+        assert declared[name].check(value) == value
+
+
+def test_config_and_manual_list_todays_parameters():
+    tool = runpy.run_path(str(ROOT / "tools/list_parameters.py"))
+    for path, text in tool["generated_files"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run tools/list_parameters.py"
+    listed = read_parameter_file(ROOT / "config/fusion.yaml")
+    for parameter in FUSION_PARAMETERS:
+        if parameter.name not in tool["LEFT_UNSET"]:
+            assert parameter.check(listed[parameter.name]) == parameter.default
+
+
+def test_fusion(ros, fusion, tmp_path):
+    viewer = Viewer(ros, "fusion.rviz")
+    old = tmp_path / "old.yaml"
+    old.write_text("imu_filter:\n  ros__parameters:\n    filter: madgwick\n    gain: 0.3\n")
+    launch = ros.launch("fusion.launch.py", params_file=old, preset="no_magnetometer", filter="fqa")
+    ros.connect("/imu_filter")
+    assert len(fusion.play(STILL)) == len(STILL.t)
+    viewer.assert_has_something_to_show()
+    values = [ros.get_parameter("/imu_filter", name) for name in ("gain", "use_mag", "filter")]
+    assert values == [0.3, False, "fqa"]
+    assert_stops_cleanly(launch)
+
+
+def test_demo(ros):
+    viewer = Viewer(ros, "fusion.rviz")
+    launch = ros.launch("demo.launch.py")
+    viewer.assert_has_something_to_show()
+    assert_stops_cleanly(launch)
+
+
+def test_compare(ros):
+    viewer = Viewer(ros, "compare.rviz")
+    outputs = [ros.listen(Imu, f"/{name}/imu/data") for name in ("madgwick", "fqa")]
+    launch = ros.launch("compare.launch.py", filters="madgwick,fqa", simulate=True)
+    viewer.assert_has_something_to_show()
+
+    def board_positions():
+        return {xyz(drawing.markers[0].pose.position)[0] for drawing in viewer.drawings}
+
+    ros.wait_until(lambda: all(outputs) and board_positions() == {-0.4, 0.4})
+    assert ros.get_parameter("/fqa/fusion_node", "filter") == "fqa"
+    stamps = [stamp_ns(message.transforms[0]) for message in viewer.transforms]
+    assert len(stamps) == len(set(stamps))  # One filter broadcasts.
+    assert_stops_cleanly(launch)
+
+
+def test_replay_loops_on_the_bags_clock(ros, tmp_path):
+    stamps_ns = STILL.exact_stamps_ns() + 10**12
+    with writing_bag(tmp_path / "bag") as bag:
+        bag.write(
+            messages.imu("/imu/data_raw", stamps_ns, "board", STILL.gyro, STILL.accel),
+            messages.magnetic_field("/imu/mag", stamps_ns, "board", STILL.mag),
+        )
+    viewer, outputs = Viewer(ros, "fusion.rviz"), ros.listen(Imu, "/imu/data")
+    launch = ros.launch("replay.launch.py", bag=tmp_path / "bag", loop=True, rate=2)
+    ros.wait_for_problem("stamp_rewind")
+    viewer.assert_has_something_to_show()
+    assert {stamp_ns(output) for output in outputs} <= set(stamps_ns.tolist())
+    ros.wait_until(lambda: any(0 < stamp_ns(report) <= stamps_ns[-1] for report in ros.diagnostics))
+    assert_stops_cleanly(launch)
+
+
+@pytest.mark.parametrize(
+    ("name", "view"),
+    [("fusion", "fusion"), ("demo", "fusion"), ("replay", "fusion"), ("compare", "compare")],
+)
+def test_the_rviz_argument_adds_rviz_with_the_right_file(name, view, tmp_path, monkeypatch):
+    require("launch_ros")
+    from launch.launch_context import LaunchContext
+    from launch.utilities import perform_substitutions
+
+    from marg_fusion.nodes import launching
+
+    monkeypatch.setattr(launching, "shared_file", ROOT.joinpath)
+    file = runpy.run_path(str(ROOT / f"launch/{name}.launch.py"))
+
+    def viewers(**given):
+        context = LaunchContext()
+        context.launch_configurations.update(bag=str(tmp_path), player="rosbag2", **given)
+        *arguments, create = file["generate_launch_description"]().entities
+        for argument in arguments:
+            argument.visit(context)
+        actions = create.visit(context)
+        found = [action for action in actions if getattr(action, "node_package", "") == "rviz2"]
+        return [perform_substitutions(context, action.cmd[2]) for action in found]
+
+    assert viewers() == []
+    assert viewers(rviz="true") == [str(ROOT / f"rviz/{view}.rviz")]
