@@ -1,9 +1,19 @@
 """The filters, by name. Each is one file with a `Kernel` subclass and a `SPEC`."""
 
-from marg_fusion.filters import adaptive_gain, aeqkf, complementary, eqkf, fqa, madgwick, wiener
+from marg_fusion.filters import (
+    adaptive_gain,
+    aeqkf,
+    complementary,
+    eqkf,
+    fqa,
+    kalman,
+    madgwick,
+    wiener,
+)
 from marg_fusion.filters.spec import FilterSpec
 
 FILTERS: dict[str, FilterSpec] = {
+    "kalman": kalman.SPEC,
     "madgwick": madgwick.SPEC,
     "adaptive_gain": adaptive_gain.SPEC,
     "wiener": wiener.SPEC,
@@ -13,4 +23,4 @@ FILTERS: dict[str, FilterSpec] = {
     "fqa": fqa.SPEC,
 }
 
-DEFAULT_FILTER = "madgwick"
+DEFAULT_FILTER = "kalman"

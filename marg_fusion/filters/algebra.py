@@ -20,6 +20,13 @@ def same(a: Vector, b: Vector) -> bool:
 
 @cython.cfunc
 @cython.inline
+def component(a: Vector, axis: cython.int) -> float:
+    """`a[axis]`; compiled, that would go through a Python tuple unless `axis` is a literal."""
+    return a[0] if axis == 0 else a[1] if axis == 1 else a[2]
+
+
+@cython.cfunc
+@cython.inline
 def add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
@@ -77,6 +84,16 @@ def transform(matrix: Matrix, a: Vector) -> Vector:
 @cython.inline
 def diagonal(x: float, y: float, z: float) -> Matrix:
     return (x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z)
+
+
+@cython.cfunc
+@cython.inline
+def accumulate(total: Matrix, term: Matrix, weight: float) -> Matrix:
+    return (
+        add(total[0], scaled(term[0], weight)),
+        add(total[1], scaled(term[1], weight)),
+        add(total[2], scaled(term[2], weight)),
+    )
 
 
 @cython.cfunc

@@ -4,7 +4,8 @@ from marg_fusion.filters.shapes cimport Matrix, Quaternion, Vector
 cdef class Sample:
     cdef double dt, blind_s, rest_span_s
     cdef Vector gyro, accel, mag, rest_rate
-    cdef bint gyro_clipped, has_accel, has_mag, mag_is_new, at_rest, rest_is_news
+    cdef bint gyro_clipped, has_accel, has_mag, mag_is_new, at_rest, ends_block
+    cdef bint rest_is_news
 
 
 cdef class Kernel:
@@ -16,3 +17,4 @@ cdef class Kernel:
     cdef void start(self, Sample sample) noexcept
     cdef void step(self, Sample sample) noexcept
     cdef void find_north(self, Sample sample) noexcept
+    cdef void reverse(self, Sample sample) noexcept

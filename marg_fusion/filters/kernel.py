@@ -7,7 +7,7 @@ from typing import Any
 
 import cython
 
-from marg_fusion.filters.algebra import diagonal, face_north
+from marg_fusion.filters.algebra import diagonal, face_north, scaled
 from marg_fusion.filters.shapes import Quaternion, Vector
 
 
@@ -27,6 +27,7 @@ class Sample:
         self.mag: Vector = (0.0, 0.0, 0.0)
         self.has_mag = False
         self.mag_is_new = False
+        self.ends_block = False  # True ten times a second, when rest is judged.
         self.at_rest = False
         # Now and then at rest: the mean gyro reading over a further rest_span_s seconds of rest.
         self.rest_rate: Vector = (0.0, 0.0, 0.0)
@@ -51,7 +52,7 @@ class Kernel:
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
-        """Forget everything but `orientation` and `bias`, which the pipeline has just set."""
+        """Forget all but `orientation`, `bias` and `covariance`, as the pipeline has set them."""
 
     @cython.cfunc
     def step(self, sample: Sample) -> None:
@@ -61,4 +62,10 @@ class Kernel:
     def find_north(self, sample: Sample) -> None:
         """Take the heading from the first field reading of a run that started without one."""
         self.orientation = face_north(self.orientation, sample.mag)
+        self.start(sample)
+
+    @cython.cfunc
+    def reverse(self, sample: Sample) -> None:
+        """Carry on with time running the other way, for the smoother."""
+        self.bias = scaled(self.bias, -1.0)
         self.start(sample)

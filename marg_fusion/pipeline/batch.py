@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from marg_fusion.filters import DEFAULT_FILTER
 from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.live import Pipeline, checked_samples
+from marg_fusion.pipeline.smoother import smooth_run
 
 # Findings that spoil the whole result, which a caller must not be left to overlook.
 _GRAVE = {
@@ -42,7 +43,9 @@ def fuse(
     """
     if mag is None:
         parameters["use_mag"] = False
-    estimate = Pipeline(filter, **parameters).run(t, gyro, accel, mag)
+    pipeline = Pipeline(filter, **parameters)
+    samples = checked_samples(t, gyro, accel, mag)
+    estimate = smooth_run(pipeline, *samples) if smooth else pipeline.run(*samples)
     for finding in estimate.findings:
         if finding.key in _GRAVE:
             warnings.warn(finding.message, stacklevel=2)

@@ -8,12 +8,14 @@ import cython
 from marg_fusion.filters.algebra import (
     PI,
     about_vertical,
+    accumulate,
     diagonal,
     dot,
     face_north,
     level_pose,
     multiply,
     same,
+    scaled,
     to_matrix,
     transform,
     unit,
@@ -43,6 +45,11 @@ NO_FIELD = (float("nan"),) * 3
 NOMINAL_TILT_RAD: Final = 0.04
 NOMINAL_HEADING_RAD: Final = 0.08
 NOMINAL_DRIFT: Final = 0.002  # rad/s added to that heading figure while there is no field.
+
+# How far off a pose from one sample may be, if the sensor was moving.
+FIRST_TILT_RAD: Final = 0.3
+FIRST_HEADING_RAD: Final = 0.5
+GIVEN_YAW_RAD: Final = 0.01  # Without a field, yaw is by definition what it starts as.
 
 SAME_POSE_COSINE: Final = 0.97  # Readings within 14° across a jump in time show the same pose.
 WILDEST_BIAS: Final = 2.0  # rad/s
@@ -86,15 +93,14 @@ class Engine:
         self._set_world((1.0, 0.0, 0.0, 0.0))
         self._forget()
 
-    def _set_inputs(
-        self, corrections: list[Any], use_mag: bool, constant_dt: float, gyro_range: Vector
-    ) -> None:
+    def _set_inputs(self, corrections: list[Any], values: dict[str, Any]) -> None:
         self.screen.gyro.set(*corrections[0])
         self.screen.accel.set(*corrections[1])
         self.screen.mag.set(*corrections[2])
-        self.screen.use_mag = use_mag
-        self.clock.constant_dt = constant_dt
-        self.clipping.known_range = gyro_range
+        self.screen.use_mag = values["use_mag"]
+        self.clock.constant_dt = values["constant_dt"]
+        self.clipping.known_range = values["gyro_range"]
+        self.clipping.scale = values["gyro_scale"]
 
     def _set_start(self, heading_rad: float, bias: Vector) -> None:
         self.initial_heading_rad = heading_rad
@@ -114,7 +120,20 @@ class Engine:
         kernel.bias = self.kernel.bias
         self.kernel = kernel
         if self.is_running:
-            kernel.start(self.sample)
+            self._start_kernel(NOMINAL_TILT_RAD, NOMINAL_HEADING_RAD)
+
+    def _reverse(self) -> None:
+        """Expect the next samples in reverse order, with negated stamps."""
+        gyro, constant_dt = self.screen.gyro, self.clock.constant_dt
+        gyro.set(accumulate(diagonal(0.0, 0.0, 0.0), gyro.matrix, -1.0), gyro.offset)
+        self.clock = Clock(self.log)
+        self.clock.constant_dt = constant_dt
+        self.initial_bias = scaled(self.initial_bias, -1.0)
+        self.rest.reverse()
+        self.block.clear()
+        self.sample.gyro = scaled(self.sample.gyro, -1.0)
+        if self.is_running:
+            self.kernel.reverse(self.sample)
 
     def _forget(self) -> None:
         """Be as new, except for the clock and the tally of faults."""
@@ -223,8 +242,8 @@ class Engine:
     @cython.cfunc
     def _watch(self) -> None:
         self.sample.rest_span_s = 0.0
-        self.sample.rest_is_news = False
-        if not self.block.fill(self.sample):
+        self.sample.ends_block = self.block.fill(self.sample)
+        if not self.sample.ends_block:
             return
         self.rest.judge(self.block, self.sample)
         self.monitor.take(self.block, self.screen.accel_size_squared, self.screen.gyro_like_degrees)
@@ -238,9 +257,15 @@ class Engine:
         sample = self.sample
         pose = multiply(about_vertical(self.start_heading_rad), level_pose(sample.accel))
         self.kernel.orientation = face_north(pose, sample.mag) if sample.has_mag else pose
-        self.kernel.start(sample)
+        self._start_kernel(FIRST_TILT_RAD, FIRST_HEADING_RAD if sample.has_mag else GIVEN_YAW_RAD)
         self.knows_north = sample.has_mag
         self.is_running = True
+
+    @cython.final
+    @cython.cfunc
+    def _start_kernel(self, tilt_rad: float, heading_rad: float) -> None:
+        self.kernel.covariance = diagonal(tilt_rad**2, tilt_rad**2, heading_rad**2)
+        self.kernel.start(self.sample)
 
     @cython.final
     @cython.cfunc
@@ -258,7 +283,7 @@ class Engine:
             self.log.note(DIVERGED)
             self.kernel.orientation = before
             self.kernel.bias = self.rest.bias
-            self.kernel.start(sample)
+            self._start_kernel(FIRST_TILT_RAD, FIRST_HEADING_RAD)
 
     @cython.final
     @cython.cfunc
@@ -309,7 +334,10 @@ class Engine:
         field: object = None
         if self.sample.has_mag:
             field = self.sample.mag
-        return self.sample.gyro, self.sample.accel, field
+        return self.sample.gyro, self.screen.last_accel, field
+
+    def _knows_north(self) -> bool:
+        return self.knows_north
 
     def _tally(self) -> list[tuple[int, float]]:
         return self.log.tally()

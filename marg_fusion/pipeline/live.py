@@ -44,9 +44,7 @@ class Pipeline(Engine):
         previous, self._values, self._filter = self._values, values, name
         self._set_inputs(
             [(tuple(map(tuple, m.tolist())), tuple(offset.tolist())) for m, offset in corrections],
-            values["use_mag"],
-            values["constant_dt"],
-            tuple(values["gyro_range"] / abs(scale) for scale in values["gyro_scale"]),
+            values,
         )
         self._set_start(settings.initial_heading_rad(values), values["initial_gyro_bias"])
         self._set_stddev(values["orientation_stddev"])
@@ -97,13 +95,12 @@ class Pipeline(Engine):
         self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None = None
     ) -> Estimate:
         """Take many samples, with the same result as `update` on each."""
-        times = _as_array("t", t, None)
+        times, rates, forces, fields = checked_samples(t, gyro, accel, mag)
+        fields = np.empty((0, 3)) if fields is None else fields
         count = len(times)
-        inputs = [_as_array("gyro", gyro, count), _as_array("accel", accel, count)]
-        inputs.append(np.empty((0, 3)) if mag is None else _as_array("mag", mag, count))
         orientation, bias, covariance = (np.empty((count, width)) for width in (4, 3, 9))
         flags = np.empty((3, count), np.uint8)
-        self._run(times, inputs[0], inputs[1], inputs[2], orientation, bias, covariance, flags)
+        self._run(times, rates, forces, fields, orientation, bias, covariance, flags)
         at_rest, field_disturbed, gyro_clipped = flags.view(np.bool_)
         return Estimate(
             orientation,
@@ -133,6 +130,19 @@ class Pipeline(Engine):
     def covariance(self) -> Array:
         """(3, 3) rad², about the world's axes."""
         return np.array(self.outputs()[2])
+
+
+def checked_samples(
+    t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None
+) -> tuple[Array, Array, Array, Array | None]:
+    """The samples as contiguous arrays of matching shapes, or InputError."""
+    times = _as_array("t", t, None)
+    return (
+        times,
+        _as_array("gyro", gyro, len(times)),
+        _as_array("accel", accel, len(times)),
+        None if mag is None else _as_array("mag", mag, len(times)),
+    )
 
 
 def _as_array(name: str, values: ArrayLike, rows: int | None) -> Array:

@@ -42,7 +42,7 @@ def filter_arguments(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_parameter_file(path: Path, node_name: str = "fusion_node") -> dict[str, Any]:
     """The flat parameters that a ROS 2 parameter file holds for its only node, or the named one."""
-    sections = _sections(read_yaml(path), "")
+    sections = node_sections(read_yaml(path))
     if not sections:
         raise InputError(
             f"{path} has no 'ros__parameters' section; begin it with '/**:' and, indented on the "
@@ -62,7 +62,8 @@ def read_parameter_file(path: Path, node_name: str = "fusion_node") -> dict[str,
     return flat
 
 
-def _sections(tree: Any, node_name: str) -> dict[str, Mapping[str, Any]]:
+def node_sections(tree: Any, node_name: str = "") -> dict[str, Mapping[str, Any]]:
+    """The parameters in a loaded file, by the node name or pattern that they are for."""
     if not isinstance(tree, Mapping):
         return {}
     if "ros__parameters" in tree:
@@ -70,7 +71,7 @@ def _sections(tree: Any, node_name: str) -> dict[str, Mapping[str, Any]]:
         return {node_name: section if isinstance(section, Mapping) else {}}
     found: dict[str, Mapping[str, Any]] = {}
     for key, branch in tree.items():
-        found |= _sections(branch, re.sub("/+", "/", f"{node_name}/{key}"))
+        found |= node_sections(branch, re.sub("/+", "/", f"{node_name}/{key}"))
     return found
 
 
@@ -82,3 +83,6 @@ def _flatten(tree: Mapping[str, Any], prefix: str) -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+_sections = node_sections

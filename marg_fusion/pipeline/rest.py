@@ -100,6 +100,7 @@ class RestDetector:
     def judge(self, block: Block, sample: Sample) -> None:
         """Set the rest fields of `sample`, which is the last of `block`."""
         was_at_rest = sample.at_rest
+        sample.rest_is_news = False
         self._follow(block)
         self.since_rest_s += block.span_s
         sample.at_rest = self.steady_s > SETTLING_S and self._is_rest(sample)
@@ -109,6 +110,11 @@ class RestDetector:
             sample.rest_span_s = STRETCH_MEMORY_S if whole_stretch else block.span_s
             self._learn(sample)
         self.older_rate, self.newer_rate = self.newer_rate, block.gyro
+
+    @cython.cfunc
+    def reverse(self) -> None:
+        self.bias = scaled(self.bias, -1.0)
+        self.steady_s = 0.0
 
     @cython.cfunc
     def _follow(self, block: Block) -> None:

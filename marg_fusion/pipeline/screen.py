@@ -71,6 +71,7 @@ class Screen:
     field_squared: float
     field_spikes: cython.int
     gyro_like_degrees: bool  # Too fast to be true, but not if its unit is degrees.
+    last_accel: Vector  # The last possible reading, which in free fall is too weak to fuse.
     accel_size_squared: float  # Of the last reading, good or not.
 
     def __init__(self, log: FaultLog) -> None:
@@ -78,6 +79,7 @@ class Screen:
         self.gyro, self.accel, self.mag = Correction(), Correction(), Correction()
         self.use_mag = True
         self.gyro_age_s = self.mag_age_s = self.field_squared = self.accel_size_squared = 0.0
+        self.last_accel = (0.0, 0.0, 0.0)
         self.field_spikes = 0
         self.gyro_like_degrees = False
 
@@ -103,6 +105,8 @@ class Screen:
     def take_accel(self, sample: Sample, raw: Vector) -> None:
         accel = self.accel.apply(raw)
         squared = self.accel_size_squared = dot(accel, accel)
+        if squared < STRONGEST_ACCEL * STRONGEST_ACCEL:
+            self.last_accel = accel
         sample.has_accel = FREE_FALL * FREE_FALL < squared < STRONGEST_ACCEL * STRONGEST_ACCEL
         if sample.has_accel:
             sample.accel = accel

@@ -1,0 +1,410 @@
+"""An error-state Kalman filter; docs/kalman.md explains the model.
+
+Each sample turns the attitude and adds to a few sums. The covariance, which is the costly part,
+is stepped on those sums ten times a second, whatever the sensor's rate.
+"""
+
+from math import cos, fabs, sin, sqrt
+from typing import Any, Final
+
+import cython
+
+from marg_fusion.filters.algebra import (
+    GRAVITY,
+    PI,
+    about_vertical,
+    accumulate,
+    add,
+    component,
+    cross,
+    diagonal,
+    dot,
+    from_rotation_vector,
+    multiply,
+    normalized,
+    rotate,
+    scaled,
+    subtract,
+    to_matrix,
+    transform,
+    unit,
+)
+from marg_fusion.filters.kalman_compass import Compass, as_local_field
+from marg_fusion.filters.kalman_errors import (
+    BIAS,
+    CRUISE,
+    HEADING,
+    MAG_DELAY,
+    SCALE,
+    TILT,
+    VELOCITY,
+    ErrorState,
+)
+from marg_fusion.filters.kalman_leveller import Leveller
+from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.spec import FilterSpec
+from marg_fusion.parameters import Parameter
+
+BIAS_PRIOR: Final = 0.03  # rad/s
+BIAS_WALK_MOVING: Final = 1e-5  # rad/s/√s more in motion.
+REST_NOISE: Final = 3e-4  # rad/s·√s of tremor in what passes for rest.
+MISALIGNMENT_SHARE: Final = 0.5  # Of the scale error.
+SCALE_WALK: Final = 1e-5  # per √s
+# Attitude noise that the model leaves out: rad/√s in motion, per rad/s, and per (rad/s)².
+MOVING_NOISE: Final = 3e-4
+TURNING_NOISE: Final = 5e-4
+WHIRLING_NOISE: Final = 5e-5
+ALIASING_NOISE: Final = 1e-3  # rad/√s per rad/s of change between samples.
+CLIPPED_SHARE: Final = 0.3  # The rate lost to clipping, as a share of the range.
+BLIND_RATE: Final = 0.3  # rad/s by which the rate may have strayed in a gap, from rest.
+MOVING_RATE: Final = 0.2  # rad/s that count as half in motion,
+MOVING_ACCEL: Final = 0.4  # and m/s² that do.
+VELOCITY_PRIOR: Final = 1.0  # m/s
+CRUISE_PRIOR: Final = 2.0  # m/s
+REST_SPEED: Final = 0.02  # m/s
+CRUISE_WALK: Final = 0.005  # m/s/√s in motion.
+ACCEL_NOISE: Final = 0.01  # m/s²/√Hz
+LEAST_SLOSH: Final = 0.02  # m/s/√Hz (Rizun 2008).
+MOST_SLOSH: Final = 3.0
+SLOSH_PER_SPEED: Final = 0.5  # √s
+SLOSH_MEMORY_S: Final = 3.0
+SLOSH_ATTACK: Final = 0.3  # Share of the present squared speed that counts at once.
+FIRST_SPEED: Final = 0.5  # m/s
+ROUGH_TILT_RAD: Final = 0.2  # What rough levelling may leave.
+LOST_HEADING_RAD: Final = 0.7  # Whatever lost the tilt may have lost this much heading too.
+TILT_FLOOR: Final = 0.003  # rad; an accelerometer's own bias, which no motion here reveals.
+LATENCY_DOUBT_S: Final = 0.0005
+
+
+@cython.final
+@cython.cclass
+class Kalman(Kernel):
+    gyro_noise: float
+    bias_walk: float
+    scale_error: float
+    latency_s: float
+    time_sign: float
+    errors: ErrorState
+    compass: Compass
+    leveller: Leveller
+    attitude: Quaternion  # As of the readings, which are late by the latency.
+    scale: Matrix
+    rate: Vector
+    velocity: Vector
+    cruise: Vector
+    velocity_doubt: float  # Variance of the last velocity residual that is the state's own.
+    speed_power: float
+    clipped_s: float
+    # Integrals over the time since the last correction.
+    span_s: float
+    rotation_sum: Matrix
+    rotation_by_x: Matrix  # The rotation matrix, weighted by the turn about each sensor axis.
+    rotation_by_y: Matrix
+    rotation_by_z: Matrix
+    force_sum: Vector
+    velocity_sum: Vector
+    rate_power_sum: float
+    change_power_sum: float
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.has_covariance = True
+        self.time_sign = 1.0
+        self.errors = ErrorState()
+        self.compass = Compass(self.errors)
+        self.leveller = Leveller()
+
+    def configure(self, values: dict[str, Any]) -> None:
+        self.gyro_noise = values["gyro_noise"]
+        self.bias_walk = values["gyro_bias_walk"]
+        self.scale_error = values["gyro_scale_error"]
+        self.latency_s = values["latency"]
+        self.compass.acceptance_s = values["field_acceptance_time"]
+
+    @cython.cfunc
+    def start(self, sample: Sample) -> None:
+        errors = self.errors
+        errors.clear()
+        errors.widen(TILT, 2, self.covariance[0][0])
+        errors.widen(HEADING, 1, self.covariance[2][2])
+        errors.widen(VELOCITY, 2, VELOCITY_PRIOR**2 + CRUISE_PRIOR**2)
+        errors.widen(BIAS, 3, BIAS_PRIOR**2)
+        errors.widen(CRUISE, 3, CRUISE_PRIOR**2)
+        errors.widen(SCALE, 9, (MISALIGNMENT_SHARE * self.scale_error) ** 2)
+        for axis in range(3):
+            errors.reopen(SCALE + 4 * axis, 1, self.scale_error)
+        self.attitude = self.orientation
+        self.scale = diagonal(1.0, 1.0, 1.0)
+        self.rate = subtract(sample.gyro, self.bias)
+        self.velocity = self.cruise = (0.0, 0.0, 0.0)
+        self.leveller.start(self.covariance[0][0] > ROUGH_TILT_RAD**2)
+        self.speed_power = FIRST_SPEED**2
+        self.clipped_s = self.velocity_doubt = 0.0
+        self.field_disturbed = False
+        self.compass.forget()
+        if sample.has_mag:
+            self.compass.start(to_matrix(self.attitude), sample.mag)
+        self._clear_sums()
+
+    @cython.cfunc
+    def find_north(self, sample: Sample) -> None:
+        self._turn(as_local_field(rotate(self.attitude, sample.mag))[0])
+        self.errors.reopen(HEADING, 1, 0.5)
+        self.compass.start(to_matrix(self.attitude), sample.mag)
+        self._clear_sums()
+
+    @cython.cfunc
+    def reverse(self, sample: Sample) -> None:
+        """Keep all that was learnt; rates, velocities and delays change sign with time."""
+        self.time_sign = -self.time_sign
+        self.bias = scaled(self.bias, -1.0)
+        self.rate = scaled(self.rate, -1.0)
+        self.velocity = scaled(self.velocity, -1.0)
+        self.cruise = scaled(self.cruise, -1.0)
+        self.errors.rescale(CRUISE, 3, -1.0)
+        self.compass.delay_s = -self.compass.delay_s
+        self.errors.rescale(VELOCITY, 2, -1.0)
+        self.errors.rescale(BIAS, 3, -1.0)
+        self.errors.rescale(MAG_DELAY, 1, -1.0)
+        self.compass.unanchor()
+        self._clear_sums()
+
+    @cython.cfunc
+    def _clear_sums(self) -> None:
+        self.span_s = self.rate_power_sum = self.change_power_sum = 0.0
+        self.rotation_sum = self.rotation_by_x = diagonal(0.0, 0.0, 0.0)
+        self.rotation_by_y = self.rotation_by_z = diagonal(0.0, 0.0, 0.0)
+        self.force_sum = self.velocity_sum = (0.0, 0.0, 0.0)
+
+    @cython.cfunc
+    def step(self, sample: Sample) -> None:
+        dt = sample.dt
+        rate = transform(self.scale, subtract(sample.gyro, self.bias))
+        turn = scaled(rate, dt)
+        coning = scaled(cross(self.rate, turn), dt * (1.0 / 12.0))
+        self.attitude = multiply(self.attitude, from_rotation_vector(add(turn, coning)))
+        rotation = to_matrix(self.attitude)
+        change = subtract(rate, self.rate)
+        self.rate = rate
+        self.span_s += dt
+        self.rate_power_sum += dot(rate, turn)
+        self.change_power_sum += dot(change, change) * dt
+        self.rotation_sum = accumulate(self.rotation_sum, rotation, dt)
+        self.rotation_by_x = accumulate(self.rotation_by_x, rotation, turn[0])
+        self.rotation_by_y = accumulate(self.rotation_by_y, rotation, turn[1])
+        self.rotation_by_z = accumulate(self.rotation_by_z, rotation, turn[2])
+        if sample.has_accel:
+            # The reading stands for the whole step, so it belongs to the attitude half way.
+            lag = scaled(cross(sample.accel, turn), 0.5)
+            force = add(sample.accel, add(lag, scaled(cross(lag, turn), 0.25)))
+            kick = scaled(transform(rotation, force), dt - sample.blind_s)
+            self.force_sum = add(self.force_sum, kick)
+            self.velocity = add(self.velocity, kick)
+        self.velocity_sum = add(self.velocity_sum, scaled(self.velocity, dt))
+        self.compass.follow(rate, dt)
+        if sample.mag_is_new:
+            self.compass.read(rotation, sample.mag)
+        if sample.gyro_clipped or sample.blind_s > 0.0:
+            self._doubt_turn(sample, transform(rotation, rate))
+        else:
+            self.clipped_s = 0.0
+        if sample.ends_block and self.span_s > 0.0:
+            self._correct(sample)
+        ahead = from_rotation_vector(scaled(rate, self.time_sign * self.latency_s))
+        self.orientation = multiply(self.attitude, ahead)
+
+    @cython.cfunc
+    def _doubt_turn(self, sample: Sample, world_rate: Vector) -> None:
+        rate_power = dot(world_rate, world_rate)
+        if sample.gyro_clipped:  # The loss is one-sided, so its deviation grows evenly with time.
+            self.clipped_s = min(self.clipped_s + sample.dt, 1.0)
+            lost = 2.0 * CLIPPED_SHARE**2 * rate_power * self.clipped_s * sample.dt
+            self.errors.widen_attitude(unit(world_rate), min(lost, 1.0))
+            self.errors.widen(TILT, 3, min(0.02 * lost, 1.0))
+        # The rate loses all likeness to itself within a third of a second or so.
+        strayed = sample.blind_s * min(3.0 * sample.blind_s, 1.0)
+        calm = 0.01 if sample.at_rest else 1.0
+        self.errors.widen(TILT, 3, min((rate_power + calm * BLIND_RATE**2) * strayed**2, 1.0))
+        self.errors.widen(VELOCITY, 2, (self.speed_power + 1.0) * sample.blind_s**2)
+        self._report()
+
+    @cython.cfunc
+    def _correct(self, sample: Sample) -> None:
+        rate_power = self.rate_power_sum / self.span_s
+        force = scaled(self.force_sum, 1.0 / self.span_s)
+        stir = rate_power / MOVING_RATE**2 + (force[0] ** 2 + force[1] ** 2) / MOVING_ACCEL**2
+        motion = stir / (stir + 1.0)
+        self._predict(rate_power, motion)
+        if self.leveller.is_levelling:
+            self._level_roughly(force)
+        else:
+            self._measure_velocity()
+        if sample.rest_span_s > 0.0:
+            self._measure_bias(sample)
+            self._stop_cruising()
+        self.compass.correct(self.span_s, rate_power, motion)
+        self.field_disturbed = self.compass.disturbed
+        self._apply_errors()
+        if self.leveller.watch(force, self.span_s):
+            self.compass.doubt_start()
+            self.errors.widen(HEADING, 1, LOST_HEADING_RAD**2)
+            self.errors.widen(BIAS, 3, (0.1 * BIAS_PRIOR) ** 2)
+        self._report()
+        self._clear_sums()
+
+    @cython.cfunc
+    def _predict(self, rate_power: float, motion: float) -> None:
+        errors, span_s = self.errors, self.span_s
+        self._drive_attitude(BIAS, accumulate(diagonal(0.0, 0.0, 0.0), self.rotation_sum, -1.0))
+        self._drive_attitude(SCALE, self.rotation_by_x)
+        self._drive_attitude(SCALE + 3, self.rotation_by_y)
+        self._drive_attitude(SCALE + 6, self.rotation_by_z)
+        # Tilt leaks gravity into velocity. Heading is left out: velocity is reckoned in the frame
+        # of the estimated heading, so it cannot lend that heading false certainty.
+        errors.set_drive(VELOCITY, TILT, (0.0, GRAVITY * span_s, 0.0))
+        errors.set_drive(VELOCITY + 1, TILT, (-GRAVITY * span_s, 0.0, 0.0))
+        errors.predict()
+        density = (
+            self.gyro_noise**2
+            + MOVING_NOISE**2 * motion
+            + (TURNING_NOISE**2 + WHIRLING_NOISE**2 * rate_power) * rate_power
+        )
+        errors.widen(TILT, 3, density * span_s + ALIASING_NOISE**2 * self.change_power_sum)
+        errors.widen(VELOCITY, 2, ACCEL_NOISE**2 * span_s)
+        errors.widen(BIAS, 3, (self.bias_walk**2 + BIAS_WALK_MOVING**2 * motion) * span_s)
+        errors.widen(CRUISE, 3, CRUISE_WALK**2 * motion * span_s)
+        errors.widen(SCALE, 9, SCALE_WALK**2 * motion * span_s)
+        for axis in range(3):  # An angle cannot be more unknown than wholly.
+            if errors.variance(axis) > PI * PI:
+                errors.rescale(axis, 1, PI / sqrt(errors.variance(axis)))
+
+    @cython.cfunc
+    def _drive_attitude(self, first: cython.int, rows: Matrix) -> None:
+        self.errors.set_drive(0, first, rows[0])
+        self.errors.set_drive(1, first, rows[1])
+        self.errors.set_drive(2, first, rows[2])
+
+    @cython.cfunc
+    def _measure_velocity(self) -> None:
+        """Velocity is near zero, give or take as much as it has lately been seen to vary."""
+        errors, span_s = self.errors, self.span_s
+        mean = scaled(
+            subtract(self.velocity_sum, transform(self.rotation_sum, self.cruise)), 1.0 / span_s
+        )
+        doubt = self.velocity_doubt
+        power = 0.5 * max(mean[0] * mean[0] + mean[1] * mean[1] - doubt, 0.0)
+        self.speed_power += span_s / (span_s + SLOSH_MEMORY_S) * (power - self.speed_power)
+        slosh = LEAST_SLOSH**2 + SLOSH_PER_SPEED**2 * max(self.speed_power, SLOSH_ATTACK * power)
+        variance = min(slosh, MOST_SLOSH**2) / span_s
+        half_leak = 0.5 * GRAVITY * span_s  # The mean is half a span older than the state.
+        errors.slope[VELOCITY], errors.slope[TILT + 1] = 1.0, -half_leak
+        errors.set_slope(CRUISE, scaled(self.rotation_sum[0], -1.0 / span_s))
+        doubt = errors.measure(-mean[0], variance, False)
+        errors.slope[VELOCITY + 1], errors.slope[TILT] = 1.0, half_leak
+        errors.set_slope(CRUISE, scaled(self.rotation_sum[1], -1.0 / span_s))
+        self.velocity_doubt = doubt + errors.measure(-mean[1], variance, False)
+
+    @cython.cfunc
+    def _measure_bias(self, sample: Sample) -> None:
+        errors = self.errors
+        excess = subtract(sample.rest_rate, self.bias)
+        variance = (REST_NOISE**2 + self.gyro_noise**2) / sample.rest_span_s
+        doubt = errors.variance(BIAS) + errors.variance(BIAS + 1) + errors.variance(BIAS + 2)
+        if dot(excess, excess) > 25.0 * (doubt + 3.0 * variance):  # The bias has jumped.
+            errors.widen(BIAS, 3, dot(excess, excess))
+        for axis in range(3):
+            errors.slope[BIAS + axis] = 1.0
+            errors.measure(component(excess, axis), variance, False)
+
+    @cython.cfunc
+    def _stop_cruising(self) -> None:
+        """Rest defines zero velocity."""
+        for axis in range(3):
+            if self.errors.variance(CRUISE + axis) > REST_SPEED**2:
+                self.errors.slope[CRUISE + axis] = 1.0
+                self.errors.measure(-component(self.cruise, axis), REST_SPEED**2, False)
+
+    @cython.cfunc
+    def _apply_errors(self) -> None:
+        errors = self.errors
+        angles = errors.take_vector(TILT)
+        self._tilt((angles[0], angles[1], 0.0))
+        east, north = errors.take(VELOCITY), errors.take(VELOCITY + 1)
+        self.velocity = (self.velocity[0] + east, self.velocity[1] + north, 0.0)
+        self._turn(angles[2] + self.compass.settle(self.span_s))
+        self.cruise = add(self.cruise, errors.take_vector(CRUISE))
+        self.bias = add(self.bias, errors.take_vector(BIAS))
+        x = errors.take_vector(SCALE)
+        y = errors.take_vector(SCALE + 3)
+        z = errors.take_vector(SCALE + 6)
+        rows: Matrix = ((x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2]))
+        self.scale = accumulate(self.scale, rows, 1.0)
+
+    @cython.cfunc
+    def _tilt(self, vector_rad: Vector) -> None:
+        correction = from_rotation_vector(vector_rad)
+        self.attitude = normalized(multiply(correction, self.attitude))
+        self.leveller.turn(correction)
+
+    @cython.cfunc
+    def _turn(self, angle_rad: float) -> None:
+        """Change the heading, and with it all that is reckoned east and north."""
+        correction = about_vertical(angle_rad)
+        self.attitude = multiply(correction, self.attitude)
+        self.velocity = rotate(correction, self.velocity)
+        self.leveller.turn(correction)
+        if fabs(angle_rad) > 0.005:
+            self.errors.turn(TILT, cos(angle_rad), sin(angle_rad))
+            self.errors.turn(VELOCITY, cos(angle_rad), sin(angle_rad))
+
+    @cython.cfunc
+    def _level_roughly(self, force: Vector) -> None:
+        """Take tilt from the mean force alone, while it may be too wrong for a linear model."""
+        self._tilt(self.leveller.level(force, self.span_s))
+        self.velocity = self.cruise = (0.0, 0.0, 0.0)
+        self.errors.reopen(TILT, 2, ROUGH_TILT_RAD)
+        self.errors.reopen(VELOCITY, 2, VELOCITY_PRIOR + CRUISE_PRIOR)
+        self.errors.reopen(CRUISE, 3, CRUISE_PRIOR)
+        self.speed_power = FIRST_SPEED**2
+        self.velocity_doubt = 0.0
+
+    @cython.cfunc
+    def _report(self) -> None:
+        errors = self.errors
+        timing = LATENCY_DOUBT_S**2 * dot(self.rate, self.rate)
+        tilt = TILT_FLOOR**2 + timing
+        self.covariance = accumulate(
+            (errors.attitude_row(0), errors.attitude_row(1), errors.attitude_row(2)),
+            diagonal(tilt, tilt, timing + self.compass.owed_turn_rad**2),
+            1.0,
+        )
+
+
+SPEC = FilterSpec(
+    "Error-state Kalman filter",
+    Kalman,
+    (
+        Parameter("gyro_noise", 2e-4, "The gyro's white noise density", "rad/s/√Hz", 0.0, 1.0),
+        Parameter("gyro_bias_walk", 2e-5, "How fast its bias wanders", "rad/s/√s", 0.0, 0.1),
+        Parameter(
+            "gyro_scale_error", 0.002, "Expected share by which its scale is off", "", 0, 0.2
+        ),
+        Parameter(
+            "latency",
+            0.002,
+            "How late the sensor's own low-pass filter makes readings; output is predicted ahead",
+            "s",
+            0.0,
+            0.1,
+        ),
+        Parameter(
+            "field_acceptance_time",
+            30.0,
+            "How long a changed field must hold to be taken as the earth's",
+            "s",
+            1.0,
+            1e6,
+        ),
+    ),
+)

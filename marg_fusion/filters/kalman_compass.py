@@ -1,0 +1,379 @@
+"""The magnetometer's part of `kalman`: heading, and what to believe of the field.
+
+Fields are in units of the first reading's strength. A local field is written as (swing,
+horizontal, vertical): the angle in radians by which it points east of north, and its two parts.
+"""
+
+from math import atan2, exp, fabs, floor, sqrt
+from typing import Final
+
+import cython
+
+from marg_fusion.filters.algebra import (
+    PI,
+    accumulate,
+    add,
+    blend,
+    cross,
+    diagonal,
+    dot,
+    norm,
+    scaled,
+    subtract,
+    transform,
+)
+from marg_fusion.filters.kalman_errors import (
+    BIAS,
+    FIELD,
+    HEADING,
+    IRON,
+    MAG_DELAY,
+    SCALE,
+    SWING,
+    TILT,
+    ErrorState,
+)
+from marg_fusion.filters.shapes import Matrix, Vector
+
+READING_NOISE: Final = 0.005  # √s
+MOTION_NOISE: Final = 0.01  # √s, since the field varies from place to place,
+RATE_NOISE: Final = 0.002  # and √s per rad/s, since the delay is never exact.
+MISFIT_NOISE: Final = 0.5  # √s per unit of misfit,
+MISFIT_STEEPNESS: Final = 16.0  # and √s per unit of its square.
+MISFIT_MEMORY_S: Final = 1.0
+TILT_MEMORY_S: Final = 1.0  # How long a tilt error lasts, and so passes for a field error.
+DELAY_PRIOR_S: Final = 0.02
+LONGEST_DELAY_S: Final = 0.2
+IRON_PRIOR: Final = 0.003
+IRON_WALK: Final = 0.0001  # per √s
+FIELD_PRIOR: Final = 0.2
+FIELD_WALK: Final = 0.001  # per √s at rest,
+FIELD_WALK_MOVING: Final = 0.01  # and in motion.
+SWING_RAD: Final = 0.03  # How far a clean indoor field strays from north,
+SWING_MEMORY_S: Final = 30.0  # and for how long in motion.
+SWING_REST_SHARE: Final = 0.02  # At rest it changes this much as fast.
+SWING_PER_CHANGE: Final = 0.3  # A field that changes in size or dip swings too.
+CHANGE_MEMORY_S: Final = 5.0
+DRIFT_MEMORY_S: Final = 3.0
+DRIFT_ALLOWED_RAD: Final = 0.07  # A heading this far from a clean field is the gyro's fault.
+DRIFT_HEADING: Final = 0.2  # per √s: how such an excess reopens the heading,
+DRIFT_BIAS: Final = 0.005  # the bias,
+DRIFT_SCALE: Final = 0.005  # and the scale.
+DISTURBED: Final = 0.12  # Distance from the home field at which a disturbance begins,
+RECOVERED: Final = 0.085  # and ends,
+RECOVERY_S: Final = 1.0  # if it stays so for this long.
+DEPARTURE_MEMORY_S: Final = 0.5
+REFIT_GAIN: Final = 1.0  # per √s: how fast a misfit reopens the model during a disturbance.
+GOOD_FIT: Final = 0.03
+IRON_ONLY_S: Final = 10.0  # For this long a disturbance is put down to iron on the sensor.
+LEVEL_ENOUGH_RAD: Final = 0.045  # Until tilt is this sure, no reading can define the field.
+YOUNG_S: Final = 10.0
+SLEW_RATE: Final = 0.3  # rad/s at which heading turns to a newly accepted field.
+
+
+@cython.cfunc
+@cython.inline
+def wrapped(angle_rad: float) -> float:
+    return angle_rad - 2.0 * PI * floor(angle_rad / (2.0 * PI) + 0.5)
+
+
+@cython.cfunc
+@cython.inline
+def as_local_field(world: Vector) -> Vector:
+    return atan2(world[0], world[1]), sqrt(world[0] * world[0] + world[1] * world[1]), world[2]
+
+
+@cython.cfunc
+@cython.inline
+def difference(seen: Vector, model: Vector) -> Vector:
+    """`seen` less `model`: across, along and above the model's horizontal direction."""
+    return wrapped(seen[0] - model[0]) * model[1], seen[1] - model[1], seen[2] - model[2]
+
+
+@cython.final
+@cython.cclass
+class Compass:
+    errors: ErrorState
+    acceptance_s: float
+    per_unit: float  # Zero until the first reading.
+    age_s: float  # Since the field was first defined; zero until then.
+    delay_s: float
+    field: Vector
+    iron: Vector
+    settled_field: Vector
+    misfit_power: float
+    drift_rad: float  # The lasting part of the heading residual.
+    owed_turn_rad: float  # What remains of the turn to a newly accepted field.
+    # The last undisturbed model, and how the readings stand to it.
+    home_field: Vector
+    home_iron: Vector
+    departure_power: float
+    disturbed: bool
+    disturbed_s: float
+    recovered_s: float
+    fitting_s: float
+    candidate: Vector  # A world-fixed field that may be here to stay.
+    candidate_s: float
+    # Sums over the readings since the last correction.
+    readings: float
+    waited_s: float
+    reading_sum: Vector
+    delay_slope_sum: Vector
+    rotation_sum: Matrix
+    past_rate: Vector
+
+    def __init__(self, errors: ErrorState) -> None:
+        self.errors = errors
+        self.acceptance_s = 0.0
+        self.forget()
+
+    @cython.cfunc
+    def forget(self) -> None:
+        self.per_unit = self.delay_s = self.misfit_power = self.departure_power = 0.0
+        self.drift_rad = self.owed_turn_rad = self.waited_s = self.age_s = 0.0
+        self.disturbed_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
+        self.field = self.settled_field = self.home_field = self.candidate = (0.0, 0.0, 0.0)
+        self.iron = self.home_iron = self.past_rate = (0.0, 0.0, 0.0)
+        self.disturbed = False
+        self._clear_sums()
+
+    @cython.cfunc
+    def _clear_sums(self) -> None:
+        self.readings = 0.0
+        self.reading_sum = self.delay_slope_sum = (0.0, 0.0, 0.0)
+        self.rotation_sum = diagonal(0.0, 0.0, 0.0)
+
+    @cython.cfunc
+    def start(self, rotation: Matrix, mag: Vector) -> None:
+        self.forget()
+        self.per_unit = 1.0 / norm(mag)
+        seen = as_local_field(transform(rotation, scaled(mag, self.per_unit)))
+        self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
+        self.errors.reopen(MAG_DELAY, 1, DELAY_PRIOR_S)
+        self.errors.reopen(SWING, 1, SWING_RAD)
+        self.errors.reopen(FIELD, 2, FIELD_PRIOR)
+        self.errors.reopen(IRON, 3, IRON_PRIOR)
+
+    @cython.cfunc
+    def follow(self, rate: Vector, dt: float) -> None:
+        """Keep the mean rate over the time by which readings are late."""
+        memory_s = max(0.5 * (self.delay_s - dt), 0.0)
+        self.past_rate = blend(self.past_rate, rate, dt / (dt + memory_s + 1e-12))
+
+    @cython.cfunc
+    def read(self, rotation: Matrix, mag: Vector) -> None:
+        reading = subtract(scaled(mag, self.per_unit), self.iron)
+        # Bring the late reading up to date, to second order in the turn since.
+        speed = cross(reading, self.past_rate)
+        bend = scaled(cross(speed, self.past_rate), self.delay_s)
+        present = add(reading, scaled(add(speed, scaled(bend, 0.5)), self.delay_s))
+        self.reading_sum = add(self.reading_sum, transform(rotation, present))
+        self.delay_slope_sum = add(self.delay_slope_sum, transform(rotation, add(speed, bend)))
+        self.rotation_sum = accumulate(self.rotation_sum, rotation, 1.0)
+        self.readings += 1.0
+
+    @cython.cfunc
+    def correct(self, span_s: float, rate_squared: float, motion: float) -> None:
+        """Measure with the readings so far. `motion` runs from 0 at rest to 1."""
+        self.waited_s += span_s
+        if self.readings == 0.0:
+            if self.waited_s > IRON_ONLY_S:  # With no readings there is no disturbance to tell of.
+                self._return_home()
+            return
+        span_s, self.waited_s = min(self.waited_s, 1.0), 0.0
+        world = scaled(self.reading_sum, 1.0 / self.readings)
+        if self.age_s == 0.0 and not self._define_field(world):
+            self._clear_sums()
+            return
+        self.age_s += span_s
+        self._age(span_s, motion)
+        iron_change = transform(self.rotation_sum, subtract(self.iron, self.home_iron))
+        if self._judge(add(world, scaled(iron_change, 1.0 / self.readings)), span_s):
+            self._measure(world, span_s, rate_squared, motion)
+        self._clear_sums()
+
+    @cython.cfunc
+    def _define_field(self, world: Vector) -> bool:
+        """Follow the readings loosely while tilt is in doubt; true once it no longer is."""
+        errors = self.errors
+        seen = as_local_field(world)
+        self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
+        if errors.variance(TILT) + errors.variance(TILT + 1) < 2.0 * LEVEL_ENOUGH_RAD**2:
+            return True
+        errors.error[HEADING] += 0.5 * seen[0]
+        return False
+
+    @cython.cfunc
+    def doubt_start(self) -> None:
+        """Tilt was wrong; a field defined just now was then wrong too."""
+        if self.age_s < YOUNG_S and self.per_unit > 0.0:
+            self._return_home()
+            self.age_s = self.departure_power = self.misfit_power = self.drift_rad = 0.0
+            self.errors.reopen(FIELD, 2, FIELD_PRIOR)
+
+    @cython.cfunc
+    def unanchor(self) -> None:
+        """Find north afresh, so that a second pass over the readings adds no false certainty."""
+        if self.age_s > 0.0 and not self.disturbed:
+            self.errors.reopen(HEADING, 1, sqrt(self.errors.variance(HEADING)) + 4.0 * SWING_RAD)
+            self.errors.reopen(SWING, 1, SWING_RAD)
+            self.field = (0.0, self.field[1], self.field[2])
+            if dot(self.iron, self.iron) < GOOD_FIT**2:
+                self.iron = (0.0, 0.0, 0.0)
+                self.errors.reopen(IRON, 3, IRON_PRIOR)
+                self.errors.reopen(FIELD, 2, GOOD_FIT)
+
+    @cython.cfunc
+    def _age(self, span_s: float, motion: float) -> None:
+        if self.disturbed:
+            return
+        errors = self.errors
+        kept = exp(-span_s * (motion + SWING_REST_SHARE) / SWING_MEMORY_S)
+        self.field = (kept * self.field[0], self.field[1], self.field[2])
+        self.settled_field = blend(
+            self.settled_field, self.field, span_s / (span_s + CHANGE_MEMORY_S)
+        )
+        if errors.variance(FIELD) > GOOD_FIT * GOOD_FIT:  # Still being found, not changing.
+            self.settled_field = self.field
+        change = subtract(self.field, self.settled_field)
+        swing = SWING_PER_CHANGE**2 * (change[1] * change[1] + change[2] * change[2]) * span_s
+        errors.rescale(SWING, 1, kept)
+        errors.widen(SWING, 1, SWING_RAD**2 * (1.0 - kept * kept) + swing)
+        errors.widen(FIELD, 2, (FIELD_WALK**2 + FIELD_WALK_MOVING**2 * motion) * span_s)
+        errors.widen(IRON, 3, IRON_WALK**2 * span_s)
+        self.home_field, self.home_iron = self.field, self.iron
+
+    @cython.cfunc
+    def _misfit(self, seen: Vector, model: Vector) -> float:
+        """The squared distance between two fields, less what our own doubts can explain."""
+        errors = self.errors
+        gap = difference(seen, (model[0] + self.owed_turn_rad + self.drift_rad, model[1], model[2]))
+        across = gap[0] * gap[0] - 4.0 * model[1] * model[1] * errors.variance(HEADING)
+        doubt = errors.variance(TILT) + errors.variance(TILT + 1)
+        if not self.disturbed:
+            doubt += max(errors.variance(FIELD) - GOOD_FIT * GOOD_FIT, 0.0)
+        return max(max(across, 0.0) + gap[1] * gap[1] + gap[2] * gap[2] - 4.0 * doubt, 0.0)
+
+    @cython.cfunc
+    def _judge(self, world: Vector, span_s: float) -> bool:
+        """Follow a disturbance by the field as seen with the home iron. False as one ends."""
+        seen = as_local_field(world)
+        departure = min(self._misfit(seen, self.home_field), 1.0)
+        weight = span_s / (span_s + DEPARTURE_MEMORY_S)
+        self.departure_power += weight * (departure - self.departure_power)
+        if not self.disturbed:
+            self.disturbed = self.departure_power > DISTURBED**2
+            self.disturbed_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
+            self.candidate = world
+            return True
+        self.disturbed_s += span_s
+        is_home = self.departure_power < RECOVERED**2
+        self.recovered_s = self.recovered_s + span_s if is_home else 0.0
+        self.fitting_s = self.fitting_s + span_s if self.misfit_power < RECOVERED**2 else 0.0
+        stray = subtract(world, self.candidate)
+        is_steady = dot(stray, stray) < DISTURBED**2 * dot(self.candidate, self.candidate)
+        self.candidate_s = (self.candidate_s if is_steady else 0.0) + span_s
+        weight = span_s / (min(self.candidate_s, CHANGE_MEMORY_S) + 1e-12)
+        self.candidate = blend(self.candidate, world, weight)
+        if self.recovered_s > RECOVERY_S:
+            self._return_home()
+        elif self.candidate_s > self.acceptance_s:
+            self._accept(as_local_field(self.candidate), self.home_iron)
+        elif self.fitting_s > self.acceptance_s + 2.0 * IRON_ONLY_S:
+            swing = self.field[0] + self.owed_turn_rad
+            self._accept((swing, self.field[1], self.field[2]), self.iron)
+        return self.disturbed
+
+    @cython.cfunc
+    def _return_home(self) -> None:
+        if self.disturbed:
+            self.disturbed = False
+            self.field = self.settled_field = self.home_field
+            self.iron = self.home_iron
+            self.errors.reopen(IRON, 3, IRON_PRIOR)
+            if self.disturbed_s > IRON_ONLY_S:
+                self.errors.reopen(SWING, 1, SWING_RAD)
+                self.errors.reopen(FIELD, 2, GOOD_FIT)
+
+    @cython.cfunc
+    def _accept(self, field: Vector, iron: Vector) -> None:
+        """Make this the home field, and owe the turn to its north."""
+        shrink = 1.0 / (sqrt(field[1] * field[1] + field[2] * field[2]) + 1e-9)
+        self.per_unit *= shrink
+        self.home_field = (0.0, shrink * field[1], shrink * field[2])
+        self.home_iron = scaled(iron, shrink)
+        self.owed_turn_rad = wrapped(field[0])
+        self.drift_rad = self.departure_power = self.misfit_power = 0.0
+        self.errors.widen(HEADING, 1, SWING_RAD**2)
+        self._return_home()
+
+    @cython.cfunc
+    def _measure(self, world: Vector, span_s: float, rate_squared: float, motion: float) -> None:
+        errors = self.errors
+        seen = as_local_field(world)
+        misfit = min(self._misfit(seen, self.field), 100.0)
+        self.misfit_power += span_s / (span_s + MISFIT_MEMORY_S) * (misfit - self.misfit_power)
+        level = max(self.misfit_power, misfit)
+        gap = difference(seen, (self.field[0] + self.owed_turn_rad, self.field[1], self.field[2]))
+        if self.disturbed:
+            self._refit(misfit, span_s)
+        else:
+            self._watch_drift(gap[0] / (fabs(self.field[1]) + GOOD_FIT), level, span_s, motion)
+        density = (
+            READING_NOISE**2
+            + MOTION_NOISE**2 * motion
+            + RATE_NOISE**2 * rate_squared
+            + (MISFIT_NOISE**2 + MISFIT_STEEPNESS**2 * level) * level
+            + TILT_MEMORY_S * (errors.variance(TILT) + errors.variance(TILT + 1))
+        )
+        variance = density / (span_s + 1e-12)
+        east, north = world[0] / (seen[1] + 1e-12), world[1] / (seen[1] + 1e-12)
+        errors.slope[HEADING] = errors.slope[SWING] = self.field[1]
+        self._measure_along((north, -east, 0.0), gap[0], variance)
+        errors.slope[FIELD] = 1.0
+        self._measure_along((east, north, 0.0), gap[1], variance)
+        errors.slope[FIELD + 1] = 1.0
+        self._measure_along((0.0, 0.0, 1.0), gap[2], variance)
+
+    @cython.cfunc
+    def _measure_along(self, direction: Vector, residual: float, variance: float) -> None:
+        mean = scaled(direction, 1.0 / self.readings)
+        rows = self.rotation_sum
+        in_sensor = add(
+            add(scaled(rows[0], mean[0]), scaled(rows[1], mean[1])), scaled(rows[2], mean[2])
+        )
+        self.errors.set_slope(IRON, in_sensor)
+        self.errors.slope[MAG_DELAY] = -dot(mean, self.delay_slope_sum)
+        self.errors.measure(residual, variance, True)
+
+    @cython.cfunc
+    def _refit(self, misfit: float, span_s: float) -> None:
+        """Let the model, and not the heading, give way to a disturbance."""
+        variance = REFIT_GAIN**2 * max(misfit - GOOD_FIT**2, 0.0) * span_s
+        self.errors.widen(IRON, 3, variance)
+        if self.disturbed_s > IRON_ONLY_S and self.misfit_power > RECOVERED**2:
+            self.errors.widen(SWING, 1, variance / (self.field[1] ** 2 + DISTURBED**2))
+            self.errors.widen(FIELD, 2, variance)
+
+    @cython.cfunc
+    def _watch_drift(self, angle_rad: float, level: float, span_s: float, motion: float) -> None:
+        """A clean field that slowly leaves north shows a gyro worse than was assumed."""
+        errors = self.errors
+        self.drift_rad += span_s / (span_s + DRIFT_MEMORY_S) * (angle_rad - self.drift_rad)
+        excess = max((self.drift_rad + self.field[0]) ** 2 - DRIFT_ALLOWED_RAD**2, 0.0)
+        excess *= span_s / (1.0 + level / GOOD_FIT**2)
+        errors.widen(HEADING, 1, DRIFT_HEADING**2 * excess)
+        errors.widen(BIAS, 3, DRIFT_BIAS**2 * excess * motion)
+        for axis in range(3):
+            errors.widen(SCALE + 4 * axis, 1, DRIFT_SCALE**2 * excess * motion)
+
+    @cython.cfunc
+    def settle(self, span_s: float) -> float:
+        """Apply the estimated errors. Returns a further turn for the heading to make now."""
+        delay_s = self.delay_s + self.errors.take(MAG_DELAY)
+        self.delay_s = min(max(delay_s, -LONGEST_DELAY_S), LONGEST_DELAY_S)
+        self.field = add(self.field, self.errors.take_vector(SWING))
+        self.iron = add(self.iron, self.errors.take_vector(IRON))
+        turn_rad = min(max(self.owed_turn_rad, -SLEW_RATE * span_s), SLEW_RATE * span_s)
+        self.owed_turn_rad -= turn_rad
+        return turn_rad
