@@ -1,5 +1,6 @@
 """Keep the learnt gyro bias across restarts."""
 
+import os
 import threading
 import time
 from collections.abc import Mapping
@@ -28,7 +29,7 @@ class BiasFile:
 
     def __init__(self, name: str) -> None:
         self.problem = ""
-        self._path = Path(name).expanduser().resolve()
+        self._path = Path(os.path.realpath(os.path.expanduser(name)))
         self._restored: Array | None = None
         self._saved_bias: Array | None = None
         self._saved_at_s = time.monotonic()

@@ -19,6 +19,7 @@ class Diagnostics:
         self._name = f"{node.get_fully_qualified_name().lstrip('/')}: {subject}"
         self._publisher = advertise(node, DiagnosticArray, "/diagnostics", depth=10)
         self._logged_at_s: dict[str, float] = {}
+        self._told: dict[str, str] = {}  # Logged, and true ever since.
 
     def report(
         self,
@@ -31,7 +32,8 @@ class Diagnostics:
         """Publish the present state.
 
         `problems` maps a stable key to a message with cause and cure. They are warnings, except
-        those whose key is in `errors`. Each key is logged at most once a minute.
+        those whose key is in `errors`. A problem is logged when it appears or its message changes,
+        but no key more than once a minute.
         """
         self._log(problems, errors)
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
@@ -51,10 +53,12 @@ class Diagnostics:
 
     def _log(self, problems: Mapping[str, str], errors: Collection[str]) -> None:
         now_s = time.monotonic()
+        self._told = {key: text for key, text in self._told.items() if problems.get(key) == text}
         for key, text in problems.items():
-            if now_s - self._logged_at_s.get(key, -float("inf")) < _LOG_REPEAT_PERIOD_S:
+            quiet_s = now_s - self._logged_at_s.get(key, -float("inf"))
+            if key in self._told or quiet_s < _LOG_REPEAT_PERIOD_S:
                 continue
-            self._logged_at_s[key] = now_s
+            self._logged_at_s[key], self._told[key] = now_s, text
             if key in errors:
                 self._node.get_logger().error(text)
             else:

@@ -37,8 +37,9 @@ _DEFAULT_FRAME = "imu_link"  # REP-145
 _TICK_S = 0.05
 _REPORT_PERIOD_S = 1.0
 _STUCK_STAMPS = (
-    "The stamps are zero or do not advance, so arrival times are used, and consumers such as "
-    "robot_localization will drop the output. Stamp each sample in the driver."
+    "The stamps are zero or do not advance, so arrival times are used (or constant_dt, if set), "
+    "and consumers such as robot_localization will drop the output. Stamp each sample in the "
+    "driver."
 )
 
 

@@ -74,7 +74,9 @@ class FusionStatus:
         """Publish the state of the input, along with the node's own `problems`."""
         self.imu.measure()
         self.mag.measure()
-        found = self._findings() | self._input_problems(values["use_mag"])
+        found = self._findings()
+        misses_mag = self.mag.is_silent or ("mag_silent" in found and not self.mag.rate_hz)
+        found |= self._input_problems(values["use_mag"] and misses_mag)
         found |= {key: text for key, text in problems.items() if text}
         pipeline, counts = self._pipeline, self._counts
         dropped = sum(counts.get(key, 0) for key in ("bad_gyro", "bad_accel", "bad_mag"))
@@ -101,11 +103,11 @@ class FusionStatus:
         before, self._counts = self._counts, {finding.key: finding.count for finding in ever}
         return {f.key: f.message for f in ever if f.key in recent or f.count != before.get(f.key)}
 
-    def _input_problems(self, use_mag: bool) -> dict[str, str]:
+    def _input_problems(self, misses_mag: bool) -> dict[str, str]:
         problems = {}
         if self.imu.is_silent:
             problems["imu_silent"] = self.imu.explain_silence()
-        elif use_mag and self.mag.is_silent and self.imu.count:
+        elif misses_mag and self.imu.count:
             problems["mag_silent"] = (
                 "Running without the magnetometer, so heading will drift; if there is none, set "
                 f"use_mag to false. {self.mag.explain_silence()}"

@@ -57,10 +57,16 @@ def explain_refusal(arguments: Sequence[str], error: Exception) -> str:
             read_yaml(Path(name))
         except MargFusionError as cause:
             return str(cause)
-    text = " ".join(re.sub(r",? at \S+\.c(pp)?:\d+", "", str(error)).split())
+    text = without_source_locations(error)
+    if type(error).__name__ == "UnknownROSArgsError":
+        text = f"unknown arguments {text}; write a parameter as -p name:=value"
     if "params file" in text:
         text += ". Save it as UTF-8, laid out like config/fusion.yaml"
     return f"cannot start ROS: {text}"
+
+
+def without_source_locations(error: Exception) -> str:
+    return " ".join(re.sub(r",? at \S+\.c(pp)?:\d+", "", str(error)).split())
 
 
 def _file_names(arguments: Sequence[str]) -> list[str]:

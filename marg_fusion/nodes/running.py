@@ -8,6 +8,7 @@ from pathlib import Path
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.context import Context
+from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -66,7 +67,10 @@ def spin_node(create_node: Callable[[], Node], arguments: Sequence[str], stop: l
     `destroy_node` is no place for tidying up: rclpy also calls it on a node that failed to start.
     """
     with ros_running(arguments):
-        node = create_node()
+        try:
+            node = create_node()
+        except ParameterException as error:  # One of rclpy's own, such as use_sim_time.
+            raise MargFusionError(str(error)) from error
         with spinning(node) as executor:
             try:
                 while not stop:

@@ -13,6 +13,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.subscription import Subscription
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes.ros_arguments import without_source_locations
 
 _OVERRIDABLE = QoSOverridingOptions(
     policy_kinds=(
@@ -57,7 +58,7 @@ def _explaining_overrides(topic: str) -> Iterator[None]:
         yield
     except (ParameterException, RuntimeError, TypeError, ValueError) as error:
         raise MargFusionError(
-            f"qos_overrides for {topic}: {error}. Allowed: reliability reliable or best_effort, "
-            "durability volatile or transient_local, history keep_last or keep_all, "
-            "depth a positive integer"
+            f"cannot use topic {topic}: {without_source_locations(error)}. qos_overrides allows "
+            "reliability reliable or best_effort, durability volatile or transient_local, "
+            "history keep_last or keep_all, and a positive depth"
         ) from error

@@ -12,12 +12,14 @@ from tf2_msgs.msg import TFMessage
 
 from marg_fusion import fuse, rotation
 from marg_fusion.nodes.player import Player, pack_recording
+from marg_fusion.nodes.sandbox import node_command
 from marg_fusion.recordings import motions, read_recording
 from marg_fusion.recordings.simulator import Sensor, simulate
 
 WAVED = simulate(motions.between(motions.hand_held(), 3.0), 6.0, sensor=Sensor(gyro_bias=0.01))
 # However loaded the machine, a twin that is on its way arrives in time.
 PATIENT = {"mag_wait": 5.0}
+EXECUTORS = ["events executor", "as on Humble"]
 
 
 def test_every_sample_gives_orientation_bias_and_tf_with_its_stamp(ros, fusion):
@@ -58,16 +60,20 @@ def test_a_real_trial_equals_fuse(ros, shared):
     assert np.degrees(errors).max() < 1e-4
 
 
-def test_the_imu_may_arrive_before_its_twin(ros, fusion):
-    fusion.start(PATIENT)
+@pytest.mark.parametrize("setup", ["", "sys.modules['rclpy.experimental'] = None"], ids=EXECUTORS)
+def test_the_imu_may_arrive_before_its_twin(ros, fusion, setup):
+    python, flag, code, *arguments = node_command("fusion_node", "-p", "mag_wait:=5.0")
+    process = ros.run(python, flag, f"import sys\n{setup}\n{code}", *arguments)
+    ros.connect("/fusion_node")
     for count, sample in enumerate(pack_recording(WAVED, START_NS), 1):
         fusion.player.imu.publish(sample.imu)
         if count in (1, 400):
-            ros.connect(fusion.name)  # The node has certainly seen the IMU message alone.
+            ros.connect("/fusion_node")  # The node has certainly seen the IMU message alone.
         fusion.player.mag.publish(sample.mag)
         ros.wait_for_count(fusion.outputs, count)
     expected = fuse(*WAVED.samples).orientation
     assert orientations(fusion.outputs) == pytest.approx(expected, abs=1e-9)
+    assert process.stop() == 0
 
 
 def test_a_tf2_listener_reads_the_transform(ros, fusion):
@@ -102,6 +108,7 @@ def test_a_signal_ends_it_cleanly(fusion, number):
         (["-p", "mag_axes:=x,x,z"], ["'mag_axes'", "once each"]),
         (["-p", "gain:=0.2", "-p", "madgwick.gain:=0.3"], ["madgwick.gain and gain"]),
         (["-p", "qos_overrides./imu/data.publisher.reliability:=x"], ["imu/data", "best_effort"]),
+        (["-p", "use_sim_time:=3"], ["'use_sim_time'", "BOOL"]),
         (["-r", "imu/data:=imu/data_raw"], ["input and output"]),
     ],
 )
