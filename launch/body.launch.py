@@ -3,6 +3,7 @@
 ros2 launch marg_fusion body.launch.py namespace:=alice height:=1.68 calibration_file:=alice.yaml
 """
 
+import yaml
 from launch_ros.actions import Node
 
 from marg_fusion.nodes import launching
@@ -24,15 +25,15 @@ def create_actions(given):
     if given["params_file"]:
         file = launching.existing_path(given, "params_file")
     overrides = {name: given[name] for name in PARAMETERS if given[name]}
-    for name in overrides.keys() & {"skeleton", "calibration_file"}:  # Text, whatever it holds.
-        overrides[name] = "'" + overrides[name].replace("'", "''") + "'"
-    overrides |= {"use_sim_time": "true"} if use_sim_time else {}
+    for name in overrides.keys() - {"skeleton", "calibration_file"}:  # Those two stay text.
+        overrides[name] = yaml.safe_load(overrides[name])
+    overrides |= {"use_sim_time": True} if use_sim_time else {}
+    files = [file, launching._overriding_file(overrides)] if overrides else [file]
     node = Node(
         package=launching.PACKAGE,
         executable="body_node",
         namespace=given["namespace"] or None,
-        parameters=[str(file)],
-        ros_arguments=[word for k, v in overrides.items() for word in ("-p", f"{k}:={v}")],
+        parameters=[str(path) for path in files],
         output="screen",
     )
     return [node, *launching.rviz(given, "body.rviz", use_sim_time)]

@@ -64,18 +64,18 @@ def foot_path(
         raise InputError(f"a walk may have up to {MOST_SAMPLES:,} samples; split the recording")
     # This filter's bias is the one measured at rest, which no stride disturbs.
     estimate = Pipeline("madgwick", **values | {"use_mag": False}).run(t, gyro, accel, mag)
-    for finding in estimate.findings:
-        if finding.key in _WRONG_UNITS:
-            raise InputError(finding.message)
     given_t = np.asarray(t, float)
     times = np.arange(len(given_t)) * values["constant_dt"] if values["constant_dt"] else given_t
     rates, forces = _corrected(values, "gyro", gyro), _corrected(values, "accel", accel)
     kept = _usable_rows(times, rates, forces)
+    for finding in estimate.findings:
+        if finding.key in _WRONG_UNITS:
+            raise InputError(finding.message)
     rates = rates[kept] - _gyro_bias(estimate, kept, times[kept], rates[kept])
 
     orientation, position, planted = _solve(times[kept], rates, forces[kept])
     field = _corrected(values, "mag", mag)[kept] if mag is not None and values["use_mag"] else None
-    heading_rad = _north_rad(orientation, field, planted)
+    heading_rad = _north_rad(orientation, forces[kept], field, planted)
     turn = about_vertical(
         settings.initial_heading_rad(values) if heading_rad is None else heading_rad
     )
@@ -180,15 +180,18 @@ def _displacement(foot: Strapdown) -> tuple[Array, NDArray[np.bool_]]:
     return integral(foot.t, solved.velocity), solved.planted
 
 
-def _north_rad(orientation: Array, field: Array | None, planted: NDArray[np.bool_]) -> float | None:
+def _north_rad(
+    orientation: Array, accel: Array, field: Array | None, planted: NDArray[np.bool_]
+) -> float | None:
     """The turn that puts the field along +y, on average over the first stance phases."""
     if field is None:
         return None
     rows = np.flatnonzero(planted & (np.abs(field) < 1e15).all(axis=1) & field.any(axis=1))[:1000]
     if not len(rows):
         return None
-    east, north, _ = np.median(rotation.rotate(orientation[rows], field[rows]), axis=0)
-    return float(np.arctan2(east, north))
+    easts = rotation.rotate(orientation[rows], np.cross(field[rows], accel[rows]))
+    x, y, _ = np.median(easts, axis=0)
+    return -float(np.arctan2(y, x))
 
 
 def _strides(t: Array, position: Array, planted: NDArray[np.bool_]) -> tuple[Stride, ...]:

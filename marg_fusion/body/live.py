@@ -111,11 +111,12 @@ class LiveBody:
             return None
         self._t = t
         orientations, self.out_of_step = [], []
-        for sensor, (stamp, orientation), is_fresh in zip(sensors, newest, fresh, strict=True):
+        for number, (stamp, orientation) in enumerate(newest):
             if abs(stamp - middle) > POSE_S:
-                self.out_of_step += [sensor.name] * is_fresh
-            elif stamp > t:
-                orientation = sensor.nearest(t)
+                self.out_of_step += [sensors[number].name] * present[number]
+            else:
+                fresh[number] = stamp >= t
+                orientation = sensors[number].nearest(t) if stamp > t else orientation
             orientations.append(orientation)
         if any(missed := [sensor.missed_samples for sensor in sensors]):
             self._solver.lose_headings(np.array(missed))

@@ -9,11 +9,12 @@ import numpy as np
 
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.stored import located
+from marg_fusion.body.tracking import plausible
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, Recording, bag_topics, kind_of, read_recording
 from marg_fusion.recordings.bag import Bag
 from marg_fusion.recordings.bag_reader import read_imus
-from marg_fusion.recordings.mat import _Variables as Variables
+from marg_fusion.recordings.mat import Variables as Variables
 from marg_fusion.recordings.messages import IMU, MAGNETIC_FIELD
 from marg_fusion.recordings.options import NONE
 from marg_fusion.recordings.source import Source, gathered
@@ -38,7 +39,7 @@ def read_suit(
             "after each segment"
         )
     stamps = {name: recording.exact_stamps_ns() for name, recording in recordings.items()}
-    origin_ns = min(int(one[0]) for one in stamps.values())
+    origin_ns = min(int(one[plausible(one / 1e9)][0]) for one in stamps.values())
     return {
         name: replace(recording, t=(stamps[name] - origin_ns) / 1e9)
         for name, recording in recordings.items()
@@ -86,9 +87,12 @@ def _from_bag(
             "in a skeleton file"
         )
     _warn_of_unused(name for name in sensors if name not in segments and name.startswith(prefix))
-    mag_topics = {topic: among(s.mag, fields) or NONE for topic, s in segments.items()}
-    recordings = read_imus(path, list(segments), options, mag_topics)
-    return {segments[topic].name: recording for topic, recording in recordings.items()}
+    return {
+        s.name: read_imus(path, [topic], replace(options, mag_topic=among(s.mag, fields) or NONE))[
+            topic
+        ]
+        for topic, s in segments.items()
+    }
 
 
 def _only_namespace(path: Path, skeleton: Skeleton, topics: list[str]) -> str:

@@ -24,6 +24,7 @@ from marg_fusion.rotation import Array
 POSE = Parameter("pose", N_POSE, "The calibration pose: arms down, or out", choices=POSES)
 MOST_POSES = 20_000_000  # Ticks times segments: three hours of a full body at 100 Hz.
 _BLOCK = 2000
+_DAY_S = 86400.0
 
 Span = tuple[float, float]  # Seconds from the start of the recording.
 
@@ -69,6 +70,11 @@ def track_body(
         raise InputError("a lean is measured from a pose; give the pose's span too")
     series, findings = _fuse_all(skeleton, recordings, parameters)
     t = max((one.t for one in series.values()), key=len)
+    if apart := [name for name, one in series.items() if one.t[0] > t[-1] or one.t[-1] < t[0]]:
+        raise InputError(
+            f"the stamps of {', '.join(apart)} do not overlap the other sensors'; stamp all by one "
+            "clock or, for a bag, give --use-bag-time"
+        )
     t = np.unique(np.concatenate([t, *_uncovered(t, series)]))
     if len(t) * len(skeleton.segments) > MOST_POSES:
         raise InputError(
@@ -99,6 +105,12 @@ def track_body(
     return BodyTrack(skeleton, t, joints, result.mountings, notes, findings)
 
 
+def plausible(t: Array) -> NDArray[np.bool_]:
+    """False for a wild stamp, such as the zeros that some drivers begin with."""
+    finite = t[np.isfinite(t)]
+    return np.abs(t - (np.sort(finite)[len(finite) // 2] if len(finite) else 0.0)) < _DAY_S
+
+
 def _fuse_all(
     skeleton: Skeleton, recordings: Mapping[str, Recording], parameters: Mapping[str, Any]
 ) -> tuple[dict[str, _Series], dict[str, tuple[Finding, ...]]]:
@@ -113,9 +125,9 @@ def _fuse_all(
         estimate = Pipeline(**arguments).run(recording.t, recording.gyro, recording.accel, mag)
         findings[name] = estimate.findings
         has_started = np.logical_or.accumulate(np.abs(recording.accel).sum(axis=1) > 0.0)
-        usable = np.flatnonzero(np.isfinite(recording.t) & has_started)
+        usable = np.flatnonzero(plausible(recording.t) & has_started)
         t, first = np.unique(recording.t[usable], return_index=True)
-        if 2 * len(t) < len(usable) and np.ptp(t) == 0.0:
+        if len(t) == 1 and len(usable) > 1:
             raise InputError(
                 f"the stamps of {name} do not advance, so it cannot be matched with the other "
                 "sensors; for a bag, give --use-bag-time"

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from body_support import rows_of
+from scipy.io import loadmat
+
+from marg_fusion import MargFusionError
+from marg_fusion.body import foot_path
+from marg_fusion.body.simulation import walking
+from marg_fusion.recordings import motions, read_recording
+from marg_fusion.recordings.simulator import Sensor, simulate
+
+FLAWED = Sensor(gyro_bias=(0.01, -0.02, 0.015), accel_bias=(0.05, -0.05, 0.08))
+
+
+def straight(count, step=(1.0, 0.0, 0.0), yaw_rad=0.0):
+    return [(*np.multiply(step, i), yaw_rad) for i in range(count + 1)]
+
+
+def record(footprints, rate_hz=100.0, rpy_rad=(0.3, 0.5, 0.0), **gait):
+    stride_s = gait.get("swing_s", 0.7) + gait.get("stance_s", 0.4)
+    motion = motions.mounted(walking(footprints, **gait), (0.0, 0.0, 0.05), rpy_rad)
+    return simulate(motion, 3.0 + stride_s * len(footprints), rate_hz, FLAWED)
+
+
+def walk(recording, **parameters):
+    return foot_path(*recording.samples, **parameters)
+
+
+@pytest.mark.parametrize(
+    "gait",
+    [
+        {},
+        {"rate_hz": 50.0},
+        {"rate_hz": 1000.0},
+        {"rpy_rad": (2.5, -1.5, 2.0)},
+        {"start_s": 0.7},
+        {"swing_s": 0.5, "stance_s": 0.15},
+        {"pitch_rad": 0.0, "lift_m": 0.0, "swing_s": 1.2},  # A glide: no turn betrays it.
+    ],
+    ids=str,
+)
+def test_three_strides_of_a_metre_measure_three_metres(gait):
+    path = walk(record(straight(3), **gait))
+    assert [stride.length_m for stride in path.strides] == pytest.approx([1, 1, 1], rel=0.02)
+    assert path.distance_m == pytest.approx(3.0, rel=0.01)
+    assert path.position[-1] == pytest.approx([3, 0, 0], abs=0.06)
+
+
+@pytest.mark.parametrize("step", [(0.56, 0.0, 0.34), (0.56, 0.0, -0.34), (1.2, 0.0, 0.03)])
+def test_stairs_and_gentle_ramps_keep_their_height(step):
+    path = walk(record(straight(10, step)))
+    assert path.position[-1, 2] == pytest.approx(10 * step[2], abs=0.04)
+    assert [stride.rise_m for stride in path.strides] == pytest.approx([step[2]] * 10, abs=0.01)
+
+
+def test_a_path_that_nearly_closes_is_left_open():
+    angles = np.linspace(0.0, 2 * np.pi - 0.15, 15)
+    path = walk(record([(3 * np.sin(a), 3 - 3 * np.cos(a), 0.0, a) for a in angles]))
+    assert path.position[-1] == pytest.approx([-0.448, 0.034, 0.0], abs=0.06)
+
+
+def test_the_field_sets_north_and_else_the_sensor_starts_at_initial_yaw():
+    recording = record(straight(3, (0.0, 1.0, 0.0), np.pi / 2))
+    assert walk(recording).position[-1] == pytest.approx([0, 3, 0], abs=0.08)
+    assert walk(recording, use_mag=False).position[-1] == pytest.approx([3, 0, 0], abs=0.06)
+    turned = walk(recording, use_mag=False, initial_yaw=np.pi)
+    assert turned.position[-1] == pytest.approx([-3, 0, 0], abs=0.06)
+
+
+def test_standing_still_goes_nowhere():
+    path = walk(simulate(motions.still(), 10.0, sensor=FLAWED))
+    assert path.strides == ()
+    assert np.abs(path.position).max() < 0.002
+
+
+def test_bad_and_repeated_samples_are_bridged():
+    recording = rows_of(record(straight(3), 200.0), np.repeat(np.arange(1400), 2))
+    recording.gyro[100::314] = np.nan
+    recording.accel[1300:1302] = np.inf
+    path = walk(recording)
+    assert path.position.shape == (2800, 3)
+    assert path.distance_m == pytest.approx(3.0, rel=0.02)
+
+
+def test_the_stride_in_a_gap_is_left_out_with_a_warning():
+    recording = record(straight(5))
+    with pytest.warns(UserWarning, match="missing in 1 place.* 5.0"):
+        path = walk(rows_of(recording, (recording.t < 5.05) | (recording.t > 6.05)), use_mag=False)
+    assert path.position[-1] == pytest.approx([4, 0, 0], abs=0.06)
+
+
+def test_wrong_units_are_refused_until_they_are_corrected():
+    t, gyro, accel, _ = record(straight(3)).samples
+    with pytest.raises(MargFusionError, match="accel_scale"):
+        foot_path(t, gyro, accel / 9.80665)
+    with pytest.raises(MargFusionError, match="unit of the stamps"):
+        foot_path(t * 1000, gyro, accel)
+    with pytest.raises(MargFusionError, match="constant_dt"):
+        foot_path(t.round(1), gyro, accel)
+    cured = foot_path(t.round(1), gyro, accel / 9.80665, accel_scale=9.80665, constant_dt=0.01)
+    assert cured.distance_m == pytest.approx(3.0, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:the foot never rests")
+def test_a_sensor_that_is_not_on_a_foot_is_refused():
+    with pytest.raises(MargFusionError, match="never stands still"):
+        walk(simulate(motions.spin((0.0, 2.0, 1.0)), 5.0))
+
+
+def test_the_real_loop_closes(shared):
+    path = walk(read_recording(shared / "data/gait/short_walk.csv"))
+    assert len(path.strides) == 16
+    assert 22.0 < path.distance_m < 26.0
+    assert np.linalg.norm(path.position[-1]) < 0.1
+
+
+def test_two_real_feet_walk_equally_far(shared):
+    suit = loadmat(shared / "data/body/full_body.mat", simplify_cells=True)
+    left, right = (
+        foot_path(suit["t"], suit[name]["gyr"], suit[name]["acc"]).distance_m
+        for name in ("foot_left", "foot_right")
+    )
+    assert left > 60.0
+    assert left == pytest.approx(right, rel=0.02)

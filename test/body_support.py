@@ -1,0 +1,50 @@
+"""What the tests of bodies share."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from marg_fusion import rotation
+from marg_fusion.body import read_skeleton, simulation
+from marg_fusion.recordings import Recording, messages
+from marg_fusion.recordings.bag_writer import writing_bag
+
+SPANS = {"pose_span": simulation.POSE_SPAN, "lean_span": simulation.LEAN_SPAN}
+START_NS = 1_700_000_000 * 10**9
+
+
+@cache
+def simulated(name="arm", duration_s=20.0, pose="n_pose", seed=0):
+    skeleton = read_skeleton(name)
+    return skeleton, simulation.simulate_body(skeleton, duration_s, pose=pose, seed=seed)
+
+
+def rms_deg(joints, truth):
+    """For each segment."""
+    return np.degrees(np.sqrt(np.mean(rotation.angle_between(joints, truth) ** 2, axis=0)))
+
+
+def worst_deg(joints, body, from_s=simulation.MOVING_FROM_S, first_segment=0):
+    later = body.t >= from_s
+    return rms_deg(joints[later], body.joints[later])[first_segment:].max()
+
+
+def without_mag(recordings):
+    return {name: replace(recording, mag=None) for name, recording in recordings.items()}
+
+
+def rows_of(recording, kept):
+    return Recording(*(None if part is None else part[kept] for part in recording.samples))
+
+
+def write_suit_bag(path, recordings, namespaces=("",)):
+    series = []
+    for namespace in namespaces:
+        for name, one in recordings.items():
+            stamps, topic = START_NS + one.exact_stamps_ns(), f"{namespace}/{name}/imu"
+            series.append(messages.imu(f"{topic}/data_raw", stamps, name, one.gyro, one.accel))
+            series.append(messages.magnetic_field(f"{topic}/mag", stamps, name, one.mag))
+    with writing_bag(path) as bag:
+        bag.write(*series)
+    return path
