@@ -13,12 +13,15 @@ from marg_fusion.analysis.alignment import IDENTITY, Frames, fit_frames
 from marg_fusion.analysis.alignment_time import ClockFit, Turning, fit_clock
 from marg_fusion.analysis.scoring import Score, errors_deg, score
 from marg_fusion.errors import InputError
+from marg_fusion.filters import FILTERS
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline import settings
 from marg_fusion.pipeline.batch import fuse
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.recordings.recording import Recording, Reference
 from marg_fusion.rotation import Array
+
+LATENCY = "latency"  # The parameter by which a filter predicts ahead.
 
 _FEWEST_SCORED = 10
 _GOOD_MATCH = 0.9
@@ -60,6 +63,11 @@ class Truth:
     is_inverted: bool  # The reference rotated world to sensor.
     fits_frames: bool
 
+    def overrides(self, filter_name: str) -> dict[str, Any]:
+        """The fitted offset includes the sensor's delay, so no filter may make up for it too."""
+        names = [parameter.name for parameter in FILTERS[filter_name].parameters]
+        return {LATENCY: 0.0} if self.clock and LATENCY in names else {}
+
     def frames(self, estimate: Array) -> Frames:
         if not self.fits_frames:
             return Frames(IDENTITY, IDENTITY)
@@ -99,7 +107,7 @@ def align_truth(
         orientation = reference.orientation
     else:
         orientation = reference.at(clock.other_time(recording.t) if clock else recording.t)
-    scored = np.isfinite(orientation).all(axis=1)
+    scored = np.asarray(np.isfinite(orientation).all(axis=1))
     if scored.sum() < _FEWEST_SCORED:
         raise InputError(
             "the reference has next to no orientations within the recording's time, and no common "
@@ -122,7 +130,7 @@ def _warn_of_poor_match(clock: ClockFit | None) -> None:
     elif clock.match < _GOOD_MATCH:
         warnings.warn(
             f"the reference's turning matches only {clock.match:.0%} of the gyro's, so the time "
-            "offset and the errors are doubtful; check the reference, and the gyro's axes and range",
+            "offset and errors are doubtful; check the reference, and the gyro's axes and range",
             stacklevel=3,
         )
 

@@ -17,7 +17,7 @@ _REACH = 100.0  # The search goes this factor to either side of the default.
 _COARSE_POINTS = 25
 _FINE_POINTS = 7
 _MOST_PASSES = 4
-_WORTHWHILE_DEG = 0.005  # A parameter stays as it is unless changing it gains this.
+_AS_GOOD = 1.01  # Errors within this factor of the least count as equal.
 
 Error = Callable[[Mapping[str, Any]], float]  # From parameters to degrees.
 Progress = Callable[[Collection[Any], str], Iterable[Any]]
@@ -119,9 +119,7 @@ def search(
             if not round_number:
                 tried[parameter] |= set(_between_neighbours(parameter, errors))
                 errors = sweep(parameter)
-            least = min(errors, key=errors.__getitem__)
-            if errors[least] < errors[best[parameter.name]] - _WORTHWHILE_DEG:
-                best[parameter.name] = least
+            best[parameter.name] = _nearest_good(errors, best[parameter.name])
         if best == before:
             break
     sweeps = {parameter: sweep(parameter) for parameter in grids}
@@ -129,6 +127,13 @@ def search(
         Curve(p, list(errors), list(errors.values()), start.get(p.name, p.default), best[p.name])
         for p, errors in sweeps.items()
     ]
+
+
+def _nearest_good(errors: Mapping[Any, float], present: Any) -> Any:
+    """On a flat stretch, go no further than pays: an extreme value seldom suits the next run."""
+    values, limit = list(errors), min(errors.values()) * _AS_GOOD + 1e-6
+    good = [index for index, value in enumerate(values) if errors[value] <= limit]
+    return values[min(good, key=lambda index: abs(index - values.index(present)))]
 
 
 def _between_neighbours(parameter: Parameter, errors: Mapping[Any, float]) -> list[Any]:

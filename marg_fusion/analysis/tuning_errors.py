@@ -40,7 +40,8 @@ class TruthError:
     """The RMS total error, as `evaluate` reports it."""
 
     def __init__(self, recording: Recording, truth: Truth, arguments: Mapping[str, Any]) -> None:
-        self._recording, self._arguments = recording, dict(arguments)
+        self._recording = recording
+        self._arguments = dict(arguments) | truth.overrides(arguments["filter"])
         self._rows = rows = _spread(truth.scored)
         self._truth = replace(truth, orientation=truth.orientation[rows], scored=truth.scored[rows])
 

@@ -14,7 +14,7 @@ from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, Recording, bag_topics, kind_of, read_recording
 from marg_fusion.recordings.bag import Bag
 from marg_fusion.recordings.bag_reader import read_imus
-from marg_fusion.recordings.mat import Variables as Variables
+from marg_fusion.recordings.mat import Variables
 from marg_fusion.recordings.messages import IMU, MAGNETIC_FIELD
 from marg_fusion.recordings.options import NONE
 from marg_fusion.recordings.source import Source, gathered

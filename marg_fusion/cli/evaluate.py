@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import FILTERS, create_filter, rotation
-from marg_fusion.analysis import evaluation, evaluation_plots
+from marg_fusion.analysis import evaluation, evaluation_plots, scoring
 from marg_fusion.cli import filter_options, inputs, outputs, truth_options
 from marg_fusion.pipeline.live import FILTER_PARAMETER
 from marg_fusion.pipeline.parameter_file import filter_arguments
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     orientations, findings = {}, {}
     for name in outputs.progress(settings, "Fusing"):
-        estimate = evaluation.run_filter(recording, settings[name] | {"smooth": arguments.smooth})
+        changes = {"smooth": arguments.smooth} | (truth.overrides(name) if truth else {})
+        estimate = evaluation.run_filter(recording, settings[name] | changes)
         orientations[name] = estimate.orientation
         findings[name] = estimate.findings
     outputs.print_findings({f.key: f for found in findings.values() for f in found}.values())
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     if truth is None:
         figures, text = _against_each_other(arguments, recording, orientations)
     else:
-        figures, text = _against_truth(arguments, recording, orientations, truth)
+        figures, text = _against_truth(arguments, recording, orientations, truth, flat)
     for name, found in findings.items():
         figures["filters"][name]["findings"] = [finding.key for finding in found]
     common = {"samples": len(recording.t), "smoothed": arguments.smooth, "has_truth": bool(truth)}
@@ -65,12 +66,19 @@ def _against_truth(
     recording: Recording,
     orientations: dict[str, Array],
     truth: evaluation.Truth,
+    parameters: dict[str, Any],
 ) -> Report:
-    results, errors = {}, {}
+    results: dict[str, dict[str, Any]] = {}
+    errors, gyro = {}, evaluation.calibrated(recording, "gyro", parameters)
     for name in outputs.progress(orientations, "Scoring"):
         score, frames, errors[name] = truth.judge(orientations[name])
         errors[name][~truth.scored] = np.nan
+        aligned = orientations[name], frames.undo(truth.orientation)
+        euler = scoring.euler_score(*aligned, gyro, truth.scored)
         results[name] = score._asdict() | {
+            "mean_deg": np.nanmean(errors[name][:, 0]),
+            "static_rpy_deg": euler.static_deg,
+            "dynamic_rpy_deg": euler.dynamic_deg,
             "worst_deg": np.nanmax(errors[name][:, 0]),
             "world_rotation_wxyz": frames.world,
             "sensor_rotation_wxyz": frames.sensor,
@@ -83,6 +91,10 @@ def _against_truth(
         )
 
     lines = [truth_options.clock_text("The reference's", truth.clock)]
+    if predicting := [name for name in ranked if truth.overrides(name)]:
+        lines.append(
+            f"That takes in the sensor's delay, so {', '.join(predicting)} ran with latency 0."
+        )
     if truth.is_inverted:
         lines.append("Its quaternions rotate world to sensor, so they were inverted.")
     if truth.fits_frames:

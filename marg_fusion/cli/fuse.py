@@ -88,7 +88,7 @@ def _fused(
                 warnings.filterwarnings("ignore", module=__name__)  # Printed with the findings.
                 estimate = fuse(*block.samples, smooth=True, **parameters)
         else:
-            without_field = {"use_mag": False} if block.mag is None else {}
+            without_field: dict[str, Any] = {"use_mag": False} if block.mag is None else {}
             live = live or create_filter(**parameters | without_field)
             estimate = live.run(*block.samples)
         overview.add(block.t, estimate)

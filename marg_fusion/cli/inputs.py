@@ -77,6 +77,8 @@ def open_input(arguments: argparse.Namespace, path: Path | None = None, **change
             raise InputError(
                 f"{_flag(name)} does not apply to {path}, {_KIND_NAMES[kind]}; leave it out"
             )
+    if options.use_bag_time and kind != "bag":
+        raise InputError(f"--use-bag-time does not apply to {path}, {_KIND_NAMES[kind]}")
     source = open_recording(path, options)
     print_guesses(path, source.guesses)
     return source

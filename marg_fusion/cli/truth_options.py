@@ -96,6 +96,6 @@ def clock_text(whose: str, clock: ClockFit | None) -> str:
     if clock is None:
         return f"{whose} stamps are taken as they are."
     return (
-        f"{whose} clock is ahead by {clock.offset_s:.4f} s at the start and gains "
-        f"{clock.drift * 1e6:.0f} ppm; the angular rates match to {clock.match:.1%}."
+        f"{whose} clock is ahead by {round(clock.offset_s, 4) + 0:.4f} s at the start and gains "
+        f"{round(clock.drift * 1e6)} ppm; the angular rates match to {clock.match:.1%}."
     )

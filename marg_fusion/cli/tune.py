@@ -17,7 +17,7 @@ from typing import Any
 from marg_fusion import FILTERS, create_filter
 from marg_fusion.analysis import tuning
 from marg_fusion.analysis.alignment_time import ClockFit
-from marg_fusion.analysis.evaluation import run_filter
+from marg_fusion.analysis.evaluation import LATENCY, run_filter
 from marg_fusion.analysis.tuning_errors import PairError, TruthError
 from marg_fusion.cli import filter_options, inputs, outputs, parameter_output, truth_options
 from marg_fusion.errors import InputError, ParameterError
@@ -26,7 +26,7 @@ from marg_fusion.pipeline.parameter_file import filter_arguments
 from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
 from marg_fusion.recordings import Recording
 
-_ALIKE_DEG = 2.0
+_ALIKE_DEG = 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -114,12 +114,18 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _grids(arguments: argparse.Namespace, name: str, is_pair: bool) -> dict[Parameter, list[Any]]:
     declared = {parameter.name: parameter for parameter in FILTERS[name].parameters}
+    is_timed = not is_pair and arguments.align in ("frames", "none")
     grids = {}
     for text in arguments.vary:
         key, _, span = text.partition("=")
         key = key.strip().removeprefix(f"{name}.").replace("-", "_")
         if key not in declared:
             raise ParameterError(f"--vary, for {name}: {unknown_parameter(key, declared)}")
+        if key == LATENCY and not is_timed:
+            raise ParameterError(
+                "a fitted time offset hides the latency; tune it against a truth that is on the "
+                "sensor's clock, with --align frames"
+            )
         try:
             low, high = map(float, span.split(":")) if span else (0.0, 0.0)
         except ValueError:
@@ -132,6 +138,7 @@ def _grids(arguments: argparse.Namespace, name: str, is_pair: bool) -> dict[Para
         for key, parameter in declared.items()
         if isinstance(parameter.default, float)
         and parameter.default > 0.0
+        and (key != LATENCY or is_timed)
         and not (
             filter_options.typed(arguments, key) or filter_options.typed(arguments, f"{name}.{key}")
         )

@@ -65,7 +65,13 @@ def _storage_files(path: Path) -> list[Path]:
     if present := [file for file in listed if file.is_file()]:
         if missing := [file.name for file in listed if file not in present]:
             warnings.warn(f"{folder} lacks {', '.join(missing)}; reading the rest", stacklevel=2)
-        return present
+        # A recorder that was cut off may have begun files since it last wrote the list.
+        stems = {found[file][1] for file in present if file in found and found[file][2]}
+        known = {found[file].groups() for file in present if file in found}
+        if later := [f for f in files if found[f][1] in stems and found[f].groups() not in known]:
+            names = ", ".join(file.name for file in later)
+            warnings.warn(f"{folder}/metadata.yaml omits {names}; reading that too", stacklevel=2)
+        return present + later
     if not files:
         raise InputError(f"{folder} is not a bag: it has no .mcap or .db3 file; name a recording")
     if len({found[file][1] for file in files}) > 1:

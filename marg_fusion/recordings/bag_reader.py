@@ -1,7 +1,7 @@
 """Samples from a bag's Imu, magnetometer and pose topics."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,15 @@ import numpy as np
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import bag_topics
 from marg_fusion.recordings.bag import Bag
-from marg_fusion.recordings.bag_decoding import ACCEL, GYRO, IMU_DOUBLES, decode, orientations
+from marg_fusion.recordings.bag_decoding import (
+    ACCEL,
+    ACCEL_COVARIANCE,
+    GYRO,
+    GYRO_COVARIANCE,
+    IMU_DOUBLES,
+    decode,
+    orientations,
+)
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.pairing import pair
 from marg_fusion.recordings.recording import Recording, Reference, Stamps, unit_quaternions
@@ -68,6 +76,10 @@ class _Sensor:
             frame_id=imu.frame_id,
             received_ns=received_ns[kept],
         )
+        if len(kept):  # Drivers seldom change these, so one message speaks for the block.
+            last = imu.values[kept[-1]].copy()
+            spreads = last[GYRO_COVARIANCE].reshape(3, 3), last[ACCEL_COVARIANCE].reshape(3, 3)
+            block = replace(block, covariances=spreads)
         if self.mag:
             mag, mag_ns = self._field(stamp_ns, sound, len(kept), is_last)
             mag_t = self._axis.seconds(mag_ns)
@@ -155,13 +167,22 @@ def imu_topics(path: Path) -> list[str]:
 
 
 def read_imus(
-    path: Path, topics: Sequence[str], options: ReadOptions | None = None
+    path: Path,
+    topics: Sequence[str],
+    options: ReadOptions | None = None,
+    mag_topics: Mapping[str, str] | None = None,
 ) -> dict[str, Recording]:
-    """Several IMUs in one pass and on one time axis, each with its own magnetometer, if any."""
+    """Several IMUs in one pass and on one time axis, each with its own magnetometer, if any.
+
+    `mag_topics` gives the magnetometer's topic, or "none", for the IMU topics that it names.
+    """
     options = replace(options or ReadOptions(), with_truth=False)
     axis = TimeAxis()
     with Bag(path) as bag:
-        sensors = {topic: _Sensor(bag, topic, options, axis) for topic in topics}
+        sensors = {}
+        for topic in topics:
+            mag_topic = (mag_topics or {}).get(topic, options.mag_topic)
+            sensors[topic] = _Sensor(bag, topic, replace(options, mag_topic=mag_topic), axis)
         blocks: dict[str, list[Recording]] = {topic: [] for topic in topics}
         listeners = {
             name: [topic for topic in sensors if name in sensors[topic].topics]

@@ -35,7 +35,7 @@ class _TimedRows:
                 + csv_columns.list_columns(table)
             )
         self.reader = RowReader(table, next(iter(time_columns), None), columns + time_columns[1:])
-        self.guesses = [table.describe() + ", decimal commas" * self.reader.has_decimal_commas]
+        self.guesses = [table.describe() + ", decimal commas" * bool(self.reader.comma_columns)]
         self._unit = si_unit("time")
         if time_columns:
             self._unit, reason = self._time_unit(options.time_unit)
@@ -46,8 +46,7 @@ class _TimedRows:
         column = self._time_columns[0]
         if given:
             return given_unit("time", given), "--time-unit"
-        cells = [row[column] for row in self._table.first_rows if column < len(row)]
-        if any(clock_seconds(cell) is not None for cell in cells[:10]):
+        if any(clock_seconds(cell) is not None for cell in self._table.first_cells(column)[:10]):
             return si_unit("time"), "clock times"
         if unit := csv_columns.header_unit(self._table, "time", [column]):
             return unit, "from the header"
@@ -93,6 +92,12 @@ class CsvSource(Source):
                     f"and {quantity}_z, or give --{quantity}-columns X,Y,Z by name or number. "
                     + csv_columns.list_columns(table)
                 )
+            empty = [column for column in found if not any(table.first_cells(column))]
+            if empty and quantity in ("gyro", "accel"):
+                raise InputError(
+                    f"{path} has no values under {csv_columns.label(table, empty)}; export all "
+                    f"three axes, or give --{quantity}-columns"
+                )
             if twice := set(found) & set(columns):
                 raise InputError(
                     f"{path}: {csv_columns.label(table, sorted(twice))} would be read as two "
@@ -122,7 +127,7 @@ class CsvSource(Source):
         waiting = {name: np.full(at.stop - at.start, np.nan) for name, at in self._places.items()}
         for stamp_ns, rows in self._rows.blocks():
             self.share_read = self._rows.reader.share_read
-            is_sample = ~rows.is_blank[:, :6].all(axis=1)
+            is_sample = ~np.asarray(rows.is_blank[:, :6].all(axis=1))
             found = {name: rows.values[:, at] for name, at in self._places.items()}
             for name in found.keys() - {"gyro", "accel"}:
                 found[name], waiting[name] = _moved_to_samples(

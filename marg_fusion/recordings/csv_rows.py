@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings.csv_columns import label
-from marg_fusion.recordings.csv_table import COMMENT_MARKS, SPACES, Table, is_number, split
+from marg_fusion.recordings.csv_table import SPACES, Table, is_comment, is_number, split
 from marg_fusion.rotation import Array
 
 _BLOCK_CHARACTERS = 1 << 21
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,]\d{3})+")
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T _]+)?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?"
     r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
@@ -45,6 +46,18 @@ def clock_seconds(cell: str) -> np.longdouble | None:
     return np.longdouble(whole) + np.longdouble(f"0.{fraction or 0}")
 
 
+def _with_decimal_commas(table: Table, columns: list[int]) -> set[int]:
+    """A column goes by its own cells. If all of them could be thousands, it follows the others."""
+
+    def lean(cells: list[str]) -> int:
+        return sum(("," in cell) - ("." in cell) for cell in cells)
+
+    numbers = {column: list(filter(is_number, table.first_cells(column))) for column in columns}
+    sure = {c: lean([n for n in numbers[c] if not _THOUSANDS.fullmatch(n)]) for c in columns}
+    overall = sum(sure.values()) or sum(map(lean, numbers.values()))
+    return {column for column in columns if (sure[column] or overall) > 0}
+
+
 class RowReader:
     def __init__(self, table: Table, time_column: int | None, columns: list[int]) -> None:
         self.share_read = 0.0
@@ -52,9 +65,7 @@ class RowReader:
         self._time_column = time_column
         self._columns = columns
         self._wanted = columns if time_column is None else [time_column, *columns]
-        cells = [row[c] for row in table.first_rows for c in self._wanted if c < len(row)]
-        numbers = list(filter(is_number, cells))
-        self.has_decimal_commas = sum("," in n for n in numbers) > sum("." in n for n in numbers)
+        self.comma_columns = _with_decimal_commas(table, self._wanted)
         widths = [len(row) for row in table.first_rows]
         self._width = max(set(widths), key=widths.count)
         self._named = max((i + 1 for i, name in enumerate(table.names) if name), default=0)
@@ -109,7 +120,9 @@ class RowReader:
             widths = {line.count(separator) + 1 for line in lines}
         if widths != {self._width} or self._short_line or any('"' in line for line in lines):
             return None
-        if self.has_decimal_commas:  # Swapped, so that a point among them is refused.
+        if self.comma_columns:  # Swapped, so that a point among them is not passed over.
+            if separator == "," or self.comma_columns != set(self._wanted):
+                return None
             swap = str.maketrans(",.", ".!")
             lines = [line.translate(swap) for line in lines]
         layout = [("time", np.longdouble), ("values", float, (len(self._columns),))]
@@ -149,7 +162,7 @@ class RowReader:
         table = self._table
         if not any(cells) or cells in table.header_rows or cells == ["\x1a"]:
             return False
-        if cells[0].startswith(COMMENT_MARKS) and not any(map(is_number, cells[1:])):
+        if is_comment(cells):
             return False
         if not any(is_number(cell) or cell.lower() == "nan" for cell in cells):
             self._text_lines.append(number)
@@ -178,13 +191,13 @@ class RowReader:
             f"{self._width}; mend or remove that line"
         )
 
-    def _plain(self, cell: str) -> str:
-        cell = cell.replace("−", "-").replace("_", "!")
-        return cell.replace(".", "!").replace(",", ".") if self.has_decimal_commas else cell
+    def _plain(self, cells: list[str], column: int) -> str:
+        cell = cells[column].replace("−", "-").replace("_", "!")
+        return cell.replace(".", "!").replace(",", ".") if column in self.comma_columns else cell
 
     def _value(self, cells: list[str], column: int, number: int) -> float:
         try:
-            return float(self._plain(cells[column]))
+            return float(self._plain(cells, column))
         except ValueError:
             if cells[column].lower() in _MISSING:
                 return math.nan
@@ -193,12 +206,11 @@ class RowReader:
     def _time(self, cells: list[str], number: int) -> np.longdouble:
         if self._time_column is None:
             return np.longdouble(0)
-        cell = cells[self._time_column]
-        if (seconds := clock_seconds(cell)) is not None:
+        if (seconds := clock_seconds(cells[self._time_column])) is not None:
             return seconds
         try:
-            if math.isfinite(float(self._plain(cell))):
-                return np.longdouble(self._plain(cell))
+            if math.isfinite(float(plain := self._plain(cells, self._time_column))):
+                return np.longdouble(plain)
         except ValueError:
             pass
         raise self._not_a_number(cells, self._time_column, number)
@@ -207,7 +219,7 @@ class RowReader:
         cell = cells[column]
         cure = "correct or remove it"
         if is_number(re.sub(r"[\s']", "", cell)):
-            mark = "comma" if self.has_decimal_commas else "point"
+            mark = "comma" if column in self.comma_columns else "point"
             cure = f"use a decimal {mark} throughout, and no thousands separators"
         elif column == self._time_column:
             cure = "write times as numbers or as 2024-01-31 12:00:00.250, or give --rate"

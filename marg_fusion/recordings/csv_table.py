@@ -19,6 +19,7 @@ COMMENT_MARKS = ("#", "//", "%")
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|##+")
 _FEWEST_NUMBERS = 3
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
@@ -41,6 +42,9 @@ class Table:
     def open(self) -> TextIO:
         # A stray byte in a comment is harmless, and one in a number is reported with its line.
         return open(self.path, encoding=self.encoding, errors="replace")
+
+    def first_cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.first_rows if column < len(row)]
 
     def describe(self) -> str:
         name = next((k for k, v in SEPARATORS.items() if v == self.separator), repr(self.separator))
@@ -65,10 +69,14 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(is_number(cell) or cell.lower() == "nan" for cell in cells)
     mostly = 2 * numbers > sum(map(bool, cells)) or numbers >= 2 * _FEWEST_NUMBERS
-    return numbers >= _FEWEST_NUMBERS and mostly and not cells[0].startswith(COMMENT_MARKS)
+    return numbers >= _FEWEST_NUMBERS and mostly and not is_comment(cells)
 
 
 def find_table(path: Path, options: ReadOptions) -> Table:
@@ -87,10 +95,17 @@ def find_table(path: Path, options: ReadOptions) -> Table:
     while first and (not any(rows[first - 1]) or _is_row_of_values(rows[first - 1])):
         first -= 1
     above = [cells for cells in rows[:first] if sum(map(bool, cells)) > 1]
+    while above and not _may_be_header(above[-1], width):  # Notes between header and data.
+        above.pop()
     header_rows, names = _header(above, width, separator)
     first += next(index for index, cells in enumerate(rows[first:]) if any(cells))
     names += [""] * (width - len(names))
     return Table(path, encoding, separator, names, header_rows, first, [rows[i] for i in data])
+
+
+def _may_be_header(cells: list[str], width: int) -> bool:
+    words = sum(bool(cell) and not is_number(cell) for cell in cells)
+    return words >= min(width / 2, 2 * _FEWEST_NUMBERS)
 
 
 def _is_row_of_values(cells: list[str]) -> bool:
@@ -104,7 +119,7 @@ def _head(path: Path, encoding: str) -> tuple[str, list[str]]:
     for mark, what in _OTHER_FORMATS.items():
         if head.startswith(mark):
             raise InputError(f"{path} is {what}")
-    encoding = encoding or detect_encoding(head.rstrip(b"\0") + b"\0")
+    encoding = encoding or detect_encoding(head.rstrip(b"\0"))
     try:
         "".encode(encoding)  # Refuses codecs that are not for text.
         text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
@@ -154,7 +169,7 @@ def _header(
         group = ""
         for column in range(len(names)):
             cell = cells[column] if column < len(cells) else ""
-            below = rows[-1][column] if column < len(rows[-1]) else ""
+            below = any(column < len(lower) and lower[column] for lower in rows[1:])
             if row is rows[0] and len(rows) > 1:  # A group's name stands over its first column.
                 cell = group = cell or (group if below else "")
             if cell and are_units and not _BRACKETED.fullmatch(cell):

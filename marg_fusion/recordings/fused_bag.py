@@ -26,6 +26,7 @@ from marg_fusion.recordings.salvage.common import Message, Topic
 from marg_fusion.recordings.source import BLOCK_SAMPLES, Source
 
 _RAW = "imu/data_raw"
+_STDDEVS = {"gyro": "angular_velocity_stddev", "accel": "linear_acceleration_stddev"}
 _TRANSFORMS_LOOKED_AT = 5000
 
 
@@ -108,9 +109,13 @@ class _Outputs:
     ) -> Iterator[Series]:
         values, frame = self._values, recording.frame_id.strip("/") or "imu_link"
         orientation, bias = estimate.orientation[rows], estimate.gyro_bias[rows]
-        readings = {}
-        for sensor in ("gyro", "accel"):
+        readings, covariances = {}, []
+        stated = recording.covariances or (np.zeros((3, 3)),) * 2
+        for (sensor, stddev_name), spread in zip(_STDDEVS.items(), stated, strict=True):
             matrix, offset = correction(values, sensor)
+            is_usable = np.isfinite(spread).all() and spread[0, 0] >= 0.0 and spread.any()
+            fallback = values[stddev_name] ** 2 * np.eye(3)
+            covariances.append((matrix @ spread @ matrix.T if is_usable else fallback).ravel())
             with np.errstate(invalid="ignore", over="ignore"):
                 readings[sensor] = (getattr(recording, sensor)[rows] - offset) @ matrix.T
         if values["remove_gyro_bias"]:
@@ -118,7 +123,6 @@ class _Outputs:
         if values["remove_gravity_vector"]:
             up = rotation.STANDARD_GRAVITY * (-1.0 if values["world_frame"] == "ned" else 1.0)
             readings["accel"] -= rotation.rotate(rotation.conjugate(orientation), (0.0, 0.0, up))
-        stddevs = (values["angular_velocity_stddev"], values["linear_acceleration_stddev"])
         yield messages.imu(
             f"{self._namespace}imu/data",
             stamp_ns,
@@ -127,7 +131,7 @@ class _Outputs:
             readings["accel"],
             orientation,
             estimate.covariance[rows],
-            [stddev**2 * np.eye(3).ravel() for stddev in stddevs],
+            covariances,
         )
         yield messages.vector3(f"{self._namespace}imu/gyro_bias", stamp_ns, frame, bias)
         if values["publish_tf"]:

@@ -17,7 +17,7 @@ from marg_fusion.rotation import Array
 _SENSORS = {"gyro": ("imu_gyr", "rad/s"), "accel": ("imu_acc", "m/s^2"), "mag": ("imu_mag", "uT")}
 
 
-class _Variables:
+class Variables:
     def __init__(self, path: Path, required: tuple[str, ...]) -> None:
         self._path = path
         try:
@@ -56,7 +56,7 @@ class _Variables:
 class MatSource(Source):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path, options)
-        variables = _Variables(path, ("imu_gyr", "imu_acc"))
+        variables = Variables(path, ("imu_gyr", "imu_acc"))
         present = set(variables.content)
         if options.mag_columns.lower() == NONE:
             present.discard("imu_mag")
@@ -84,6 +84,6 @@ class MatSource(Source):
 
 
 def read_mat_reference(path: Path) -> Reference:
-    variables = _Variables(path, ("opt_quat",))
+    variables = Variables(path, ("opt_quat",))
     orientation = unit_quaternions(variables.table("opt_quat", 4))
     return Reference(np.arange(len(orientation)) / variables.rate_hz(), orientation)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ class Reference(NamedTuple):
         return Reference(t, self.orientation[known][first])
 
     def at(self, times: Array, widest_step: float = 3.5) -> Array:
-        """Spherical interpolation; NaN outside it, and in gaps of over `widest_step` usual steps."""
+        """Spherical interpolation; NaN outside, and in gaps of over `widest_step` usual steps."""
         t, orientation = self.tidied()
         if len(t) < 2:
             return np.full((len(times), 4), np.nan)
@@ -56,6 +56,7 @@ class Recording:
     received_ns: Stamps | None = None  # (N,) by the recorder's clock.
     mag_t: Array | None = None  # (M,) the magnetometer's own stamps, on the axis of `t`.
     mag_frame_id: str = ""
+    covariances: tuple[Array, Array] | None = None  # (3, 3) each: the gyro's and accelerometer's.
     reference: Reference | None = None  # What `truth` was interpolated from.
 
     @property
@@ -74,7 +75,7 @@ class Recording:
 
 def joined(blocks: Sequence[Recording]) -> Recording:
     """The recording of which these are the consecutive parts."""
-    arrays = {
+    arrays: dict[str, Any] = {
         field.name: np.concatenate([getattr(block, field.name) for block in blocks])
         for field in fields(Recording)
         if isinstance(getattr(blocks[0], field.name), np.ndarray)

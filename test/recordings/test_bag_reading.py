@@ -206,3 +206,11 @@ def test_a_split_bag_whose_last_file_is_empty_is_read_in_order(tmp_path):
     (folder / "run_11.mcap").touch()
     with pytest.warns(UserWarning, match="cut off"):
         assert_same_samples(read_recording(folder), SOURCE)
+
+
+def test_a_file_begun_after_the_metadata_was_written_is_read(tmp_path):
+    rows = list(sensor_messages(SOURCE))
+    first = write_bag(tmp_path / "run_0", rows[:200])
+    write_bag(tmp_path / "later", rows[200:]).rename(first.with_name("run_1.mcap"))
+    with pytest.warns(UserWarning, match=r"omits run_1\.mcap"):
+        assert_same_samples(read_recording(tmp_path / "run_0"), SOURCE)
