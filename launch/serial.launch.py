@@ -28,19 +28,15 @@ def bridge(given, port):
     if given["board_file"]:
         files.append(launching.existing_path(given, "board_file"))
     overrides = {"port": port and json.dumps(port, ensure_ascii=False), "baud": given["baud"]}
+    arguments = [word for file in files for word in ("--params-file", str(file))]
+    for name, value in overrides.items():
+        if value:  # The second form outranks a section that names the node, but fits no namespace.
+            arguments += ["-p", f"{name}:={value}", "-p", f"serial_bridge:{name}:={value}"]
     return Node(
         package=launching.PACKAGE,
         executable="serial_bridge",
         namespace=given["namespace"] or None,
-        ros_arguments=[
-            *(word for file in files for word in ("--params-file", str(file))),
-            *(
-                word
-                for k, v in overrides.items()
-                if v
-                for word in ("-p", f"serial_bridge:{k}:={v}")
-            ),
-        ],
+        ros_arguments=arguments,
         remappings=[("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])],
         output="screen",
     )

@@ -99,9 +99,10 @@ class Connection:
             found["silent"] = self._silence()
         elif now_s - self._frame_s > _PATIENCE_S and excerpt.data:
             name = self._values["protocol"]
-            found["unreadable"] = (
+            found.setdefault(
+                "unreadable",
                 f"No {'known' if name == AUTO else name} message comes from "
-                f"{self._values['port']}, only {excerpt.describe(name)}"
+                f"{self._values['port']}, only {excerpt.describe(name, is_sweeping)}",
             )
         elif now_s - self._sample_s > _PATIENCE_S and self._decoder and not found:
             found["outputs"] = (

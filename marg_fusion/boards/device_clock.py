@@ -37,7 +37,10 @@ class DeviceClock:
             return False
         self._reading_s = reading_s
         self._counted_s += step_s
-        usual_s = max(_GAP_PERIODS * self.period_s, self.period_s + 0.98 * self._tick_s)
+        # Rounding to ticks lengthens a step by less than one, however short the period.
+        usual_s = max(
+            _GAP_PERIODS * max(self.period_s, self._tick_s), self.period_s + 0.98 * self._tick_s
+        )
         self.follows_gap = self._steps >= _GAPS_OF_A_NEW_RATE and step_s > usual_s
         self._gaps_in_a_row = self._gaps_in_a_row + 1 if self.follows_gap else 0
         if self._gaps_in_a_row >= _GAPS_OF_A_NEW_RATE or step_s + self._tick_s < self.period_s / 2:

@@ -166,7 +166,7 @@ class UdpPort(Port):
             return b""
         now_s = time.monotonic()
         if self._sender not in (None, sender):
-            # A sketch may open a socket for each datagram, so only a steady rival counts.
+            # A sketch may open a socket for each datagram, so only the host identifies it.
             is_same_host = self._sender is not None and self._sender[0] == sender[0]
             if not is_same_host and now_s - self._heard_at_s < _SENDER_TIMEOUT_S:
                 self.other_sender = (sender[0], now_s)

@@ -82,11 +82,24 @@ class Search:
             for candidate in self._candidates:
                 if candidate.is_proven_by(data, now_s):
                     return candidate
+            name = self._values["protocol"]
+            if name != AUTO and PROTOCOLS[name].is_unframed(self._heard.data):
+                return self._candidates[0]
+            if name == AUTO:
+                self._advise_naming()
             if len(self._candidates) == 1 and self._heard.is_text:
                 self.advice = self._candidates[0].decoder.advice
         if now_s > self._ends_s:
             self._begin_dwell(now_s)
         return None
+
+    def _advise_naming(self) -> None:
+        for name in self._names:
+            if PROTOCOLS[name].is_unframed(self._heard.data):
+                self.advice["unreadable"] = (
+                    f"This seems to be {name} binary output, which cannot be read by listening "
+                    f"alone. Set protocol to {name}."
+                )
 
     def _begin_dwell(self, now_s: float) -> None:
         self.baud, dwell_s = next(self._plan)
@@ -127,15 +140,15 @@ class Excerpt:
     def is_text(self) -> bool:
         return self.legibility > 0.95
 
-    def describe(self, protocol: str) -> str:
+    def describe(self, protocol: str, is_sweeping: bool) -> str:
         """Say what arrives and what to do about it."""
         speed = f" at {self.baud} baud" if self.baud else ""
         if not self.is_text:
-            cure = "Check protocol; auto tries them all."
-            if self.baud:
-                cure = (
-                    "The baud rate or the protocol is wrong; baud 0 and protocol auto try them all."
-                )
+            cure = "Check protocol."
+            if is_sweeping:
+                cure = "Still trying other baud rates. If this lasts, set baud and check protocol."
+            elif self.baud:
+                cure = "The baud rate or the protocol is wrong; baud 0 and protocol auto try all."
             return f"bytes such as {self.data[-12:].hex(' ')}{speed}. {cure}"
         lines = self.data.decode("latin-1").splitlines()
         line = max(lines[1:-1] or lines, key=len)[:100]

@@ -17,6 +17,7 @@ from marg_fusion.errors import MargFusionError
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.recordings import motions
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _REST_S = 3.0
 _MOTIONS = {
     "hand": motions.between(motions.hand_held(), _REST_S),
@@ -63,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     firmware = create_firmware(arguments.protocol, arguments.variant, arguments.rate)
     wire = Wire(arguments.baud, arguments.batch_ms / 1000, arguments.drift_ppm, arguments.damage)
     stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _frame: stop.append(received))
     with Emulator(firmware, _MOTIONS[arguments.motion], arguments.link, wire) as emulator:
         options = f"-p port:={emulator.port} -p protocol:={arguments.protocol}"
@@ -74,4 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
         end_s = time.monotonic() + arguments.duration
         emulator.run(lambda: stop or time.monotonic() > end_s)
+    if stop:  # Under 'ros2 launch', Ctrl-C arrives twice; the second must not spoil the exit.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
     print(f"sent {emulator.sent_samples} samples")

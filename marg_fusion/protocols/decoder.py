@@ -151,5 +151,15 @@ def numbers(fields: Iterable[bytes], count: int) -> list[float]:
     return values
 
 
+def decimals(fields: Sequence[bytes], count: int) -> list[float]:
+    """As `numbers`, for firmware that prints every value with a point, or none.
+
+    A lost point would multiply a reading by 100 or more.
+    """
+    if b"".join(fields).count(b".") == count - 1:
+        raise ValueError
+    return numbers(fields, count)
+
+
 def scaled(values: Sequence[float], factor: float, start: int = 0) -> Vector:
     return values[start] * factor, values[start + 1] * factor, values[start + 2] * factor

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from marg_fusion.protocols.decoder import DEGREE, MICROTESLA, LineDecoder, numbers, scaled
+from marg_fusion.protocols.decoder import DEGREE, MICROTESLA, LineDecoder, decimals, scaled
 from marg_fusion.protocols.spec import Firmware, Protocol, Reading, as_text
 
 # What one unit of accel, gyro and mag is in SI.
@@ -25,7 +25,7 @@ class MotionCalDecoder(LineDecoder):
         start = max(line.rfind(b"Raw:"), line.rfind(b"Uni:"))
         if start < 0:
             return 0 if line.startswith((b"Cal1:", b"Cal2:", b"Orientation:")) else len(line)
-        values = numbers(line[start + 4 :].replace(b",", b" ").split(), 9)
+        values = decimals(line[start + 4 :].replace(b",", b" ").split(), 9)
         if line.startswith(b"Uni:", start):
             is_wanted, units = not self._has_used_raw_twin, _UNIFIED
             self._raw_lines_since_unified, self._has_used_raw_twin = 0, False
@@ -54,12 +54,12 @@ class MotionCalFirmware(Firmware):
     def encode(self, reading: Reading) -> bytes:
         vectors = (reading.accel, reading.gyro, reading.mag)
         lines = b""
-        for variant, prefix, units, decimals in (
+        for variant, prefix, units, digits in (
             ("raw", b"Raw:", _COUNTS, (0, 0, 0)),
             ("uni", b"Uni:", _UNIFIED, (2, 4, 2)),
         ):
             if self.variant in (variant, "both"):
-                parts = zip(vectors, units, decimals, strict=True)
+                parts = zip(vectors, units, digits, strict=True)
                 text = b",".join(as_text(scaled(v, 1 / unit), places) for v, unit, places in parts)
                 lines += prefix + text + b"\r\n"
         return lines

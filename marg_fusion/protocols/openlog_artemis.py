@@ -4,7 +4,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from marg_fusion.protocols.decoder import DEGREE, MICROTESLA, G, LineDecoder, numbers, scaled
+from marg_fusion.protocols.decoder import (
+    DEGREE,
+    MICROTESLA,
+    G,
+    LineDecoder,
+    decimals,
+    numbers,
+    scaled,
+)
 from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, as_text
 
 _SENSOR_COLUMNS = (b"aX", b"aY", b"aZ", b"gX", b"gY", b"gZ", b"mX", b"mY", b"mZ")
@@ -97,7 +105,7 @@ class OpenLogDecoder(LineDecoder):
         return 0 if _DATED_ROW.match(line) else len(line)  # Bare numbers could be anyone's.
 
     def _take_row(self, fields: Sequence[bytes]) -> None:
-        v = numbers([fields[column] for column in self._columns], len(self._columns))
+        v = decimals([fields[column] for column in self._columns], len(self._columns))
         # The firmware leaves the magnetometer in its own axes.
         mag = scaled((v[6], -v[7], -v[8]), MICROTESLA) if any(v[6:]) else None
         self._emit(scaled(v, DEGREE, 3), scaled(v, _MILLI_G), mag, self._clock_s(fields))

@@ -6,11 +6,11 @@ Binary frames have no header: only the reply to `#s` shows where one begins.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from struct import Struct
+from struct import Struct, unpack_from
 from typing import Any
 
 from marg_fusion.parameters import Parameter
-from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, numbers, scaled
+from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, decimals, scaled
 from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, as_text
 
 _FRAME = Struct("<9f")  # Accel, mag, gyro.
@@ -77,8 +77,7 @@ class RazorDecoder(LineDecoder):
         if len(frame) < _FRAME.size:
             return 0
         values = _FRAME.unpack(frame)
-        is_credible = all(not value or _SMALLEST < abs(value) < _LARGEST for value in values)
-        if is_credible and not _PRINTABLE.fullmatch(frame):
+        if _are_credible(values) and not _PRINTABLE.fullmatch(frame):
             self.frames += 1
             self._bad_in_a_row = 0
             self._take_values(values, is_raw=True)
@@ -121,7 +120,7 @@ class RazorDecoder(LineDecoder):
         parts, self._parts = self._parts, []
         if sensor == b"A":
             parts, self._parts_kind = [], kind
-        values = numbers(text.split(b","), 3)
+        values = decimals(text.split(b","), 3)
         if kind == self._parts_kind and len(parts) == 3 * b"AMG".index(sensor):
             self._parts = parts + values
         if len(self._parts) == 9:  # Where both kinds are sent, the raw one is used.
@@ -154,6 +153,19 @@ class RazorDecoder(LineDecoder):
         if self._votes_for_m0:
             return self._votes_for_m0 > 0
         return max(map(abs, gyro)) < _FASTEST_RAD_S and any(value % 1 for value in gyro)
+
+
+def _are_credible(values: Sequence[float]) -> bool:
+    return all(not value or _SMALLEST < abs(value) < _LARGEST for value in values)
+
+
+def is_bare_binary(data: bytes) -> bool:
+    """A board that does not reset stays in the binary mode of the bridge's last run."""
+    count = len(data) // 4 - 1
+    if count < 4 * 9 or _PRINTABLE.fullmatch(data):
+        return False
+    runs = (unpack_from(f"<{count}f", data, offset) for offset in range(4))
+    return any(_are_credible(run) and 2 * run.count(0.0) < count for run in runs)
 
 
 def greet(decoder: RazorDecoder) -> Iterator[Command]:
@@ -211,4 +223,6 @@ class RazorFirmware(Firmware):
         return len(word), b"#SYNCH%b\r\n" % word[2:] if word.startswith(b"#s") else b""
 
 
-PROTOCOL = Protocol(RazorDecoder, RazorFirmware, (57600,), PARAMETERS, greet)
+PROTOCOL = Protocol(
+    RazorDecoder, RazorFirmware, (57600,), PARAMETERS, greet, is_unframed=is_bare_binary
+)

@@ -66,6 +66,8 @@ class Protocol:
     greet: Callable[[Any], Iterator[Command]] = _say_nothing
     configure: Callable[[Any, int, int], Iterator[Command]] | None = None
     is_recognisable: bool = True
+    # Whether bytes are of a mode that cannot be decoded until the board has been greeted.
+    is_unframed: Callable[[bytes], bool] = lambda _: False
 
     def create_decoder(self, **settings: Any) -> Decoder:
         return self.decoder(resolve(self.parameters, settings))

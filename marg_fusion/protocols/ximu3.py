@@ -7,7 +7,7 @@ from typing import Any
 
 from marg_fusion.errors import ParameterError
 from marg_fusion.parameters import Parameter
-from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, numbers, scaled
+from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, decimals, scaled
 from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, as_text
 
 _INERTIAL, _MAG = 0x80 + ord("I"), 0x80 + ord("M")
@@ -51,7 +51,7 @@ class Ximu3Decoder(LineDecoder):
                     self._take_values(microseconds, values)
                     return start
         if text := _ASCII.search(line):
-            values = numbers(text[3].split(b","), 6 if text[1] == b"I" else 3)
+            values = decimals(text[3].split(b","), 6 if text[1] == b"I" else 3)
             self._take_values(int(text[2]), values)
             return text.start()
         if _OTHER.fullmatch(line):

@@ -153,8 +153,8 @@ def configure(decoder: XsensDecoder, rate_hz: int, baud: int) -> Iterator[Comman
     needed_baud = 10 * (47 * rate_hz + 15 * mag_hz)  # Bytes per packet, and per field item.
     if 0 < baud < needed_baud:
         raise ParameterError(
-            f"{rate_hz} Hz needs {needed_baud} baud, not {baud}; lower 'configure_rate', or raise the "
-            "board's baud rate with MT Manager"
+            f"{rate_hz} Hz needs {needed_baud} baud, not {baud}; lower 'configure_rate', or "
+            "raise the baud rate with MT Manager"
         )
     outputs = {_COUNTER: _EVERY_PACKET, _CLOCK: _EVERY_PACKET}
     outputs |= {_ACCEL: rate_hz, _GYRO: rate_hz, _MAG: mag_hz}

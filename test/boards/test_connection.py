@@ -143,3 +143,14 @@ def test_another_board_on_the_same_adapter_is_found(bench):
     bench.play(messages("hipnuc", 10)[1], 115200)
     bench.play(messages("witmotion", 60)[1], 9600)
     assert (connection.protocol, connection.baud) == ("witmotion", 9600)
+
+
+def test_a_razor_left_in_binary_mode_is_recognised(bench):
+    frames = messages("razor binary", 60)[1]
+    bench.start()
+    bench.play(frames, 57600)
+    assert "Set protocol to razor" in bench.problems["unreadable"]
+    assert bench.sent() == b""
+    bench.start(protocol="razor")
+    bench.play(frames, 115200)
+    assert (bench.connection.baud, bench.sent()[:3]) == (115200, b"#o0")

@@ -4,6 +4,8 @@ import time
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from benchmarks.serial_stamps import LEVEL, arrivals, clock, errors_s, stamp
 from marg_fusion.boards.epoch import Epoch
@@ -12,6 +14,7 @@ from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.decoder import Sample
 
 TRUE_S = np.arange(2000) / 100
+UP = (0.0, 0.0, 1.0)
 with_and_without_clock = pytest.mark.parametrize("has_clock", [True, False])
 
 
@@ -72,10 +75,11 @@ def test_a_stuck_clock_or_a_wrong_unit_gives_way_to_arrivals(factor):
     assert stamps[-1500:] == pytest.approx(TRUE_S[-1500:], abs=0.004)
 
 
-def test_a_coarse_clock_is_evened_out():
-    true_s = np.arange(3000) / 70
+@pytest.mark.parametrize("rate_hz", [70, 250, 1000])
+def test_a_coarse_clock_is_evened_out(rate_hz):
+    true_s = np.arange(5000) / rate_hz + 0.0004
     stamps, track = run(timed(np.floor(true_s * 100) / 100), arrivals(true_s), clock(0.01))
-    assert np.diff(stamps)[200:] == pytest.approx(1 / 70, abs=5e-4)
+    assert np.diff(stamps)[2 * rate_hz :] == pytest.approx(1 / rate_hz, abs=5e-4)
     assert track.gaps == 0
 
 
@@ -153,3 +157,25 @@ def test_stamps_rise_on_each_topic():
     epoch = Epoch(lambda: 0)
     stamps = [epoch.rising(ns, "imu") for ns in (0, 5000, 5000, 10)]
     assert (stamps, epoch.rising(5000, "mag")) == ([1000, 5000, 6000, 7000], 5000)
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0.0, 1e-6, 0.001, 0.016, 0.4, 3.0, 500.0]),
+            st.sampled_from([None, 0.0, 0.001, 0.016, -0.016, 3.0, -86400.0, 1e300]),
+            st.sampled_from([LEVEL, LEVEL._replace(follows_damage=True), Sample(None, None, UP)]),
+            st.integers(1, 40),
+        ),
+        max_size=12,
+    )
+)
+def test_whatever_the_times_no_stamp_is_far_in_the_future(spells):
+    stamper, now_s, reading_s = Stamper(clock(1e-3, (86400.0,))), 0.0, 0.0
+    for wait_s, step_s, sample, count in spells:
+        for _ in range(count):
+            now_s, reading_s = now_s + wait_s, reading_s + (step_s or 0.0)
+            timed_sample = sample._replace(clock_s=None if step_s is None else reading_s)
+            for stamp_s, _ in stamper.add([timed_sample], now_s):
+                assert -1e9 < stamp_s <= now_s + 0.02

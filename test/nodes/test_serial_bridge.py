@@ -36,11 +36,13 @@ def wait_for_motion_time(ros, outputs, board, seconds):
 def test_each_protocol_tracks_the_truth(ros, tmp_path):
     """All at once, because the boards stream in real time."""
     outputs = {name: ros.listen(Imu, f"/{name}/imu/data") for name in PROTOCOLS}
+    nodes = []
     for name in PROTOCOLS:
         namespace = ("-r", f"__ns:=/{name}")
         config = ("--params-file", str(ROOT / f"config/boards/{name}.yaml"))
-        ros.start_node("serial_bridge", {"port": str(tmp_path / name)}, *config, *namespace)
-        ros.start_node("fusion_node", None, *namespace)
+        port = {"port": str(tmp_path / name)}
+        nodes.append(ros.start_node("serial_bridge", port, *config, *namespace))
+        nodes.append(ros.start_node("fusion_node", None, *namespace))
     for name in PROTOCOLS:
         ros.connect(f"/{name}/serial_bridge")
         ros.connect(f"/{name}/fusion_node")
@@ -52,6 +54,8 @@ def test_each_protocol_tracks_the_truth(ros, tmp_path):
         for name, board in boards.items():
             ros.wait_for_count(outputs[name], 300)
             wait_for_motion_time(ros, outputs[name], board, 4.0)
+    for node in nodes:
+        node.popen.terminate()  # Together, which is quicker than one by one.
     worst = {
         name: round(float(errors_deg(outputs[name][-250:], MOTION, board.origin_s).max()), 2)
         for name, board in boards.items()

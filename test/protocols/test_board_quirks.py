@@ -143,3 +143,12 @@ def test_csv_drops_a_row_that_may_have_lost_its_start():
 def test_csv_refuses_bad_settings(settings, words):
     with pytest.raises(ParameterError, match=words):
         decoder_for("csv", **settings)
+
+
+@pytest.mark.parametrize("name", ["razor text", "openlog_artemis", "ximu3 ascii", "motioncal uni"])
+def test_a_lost_decimal_point_is_a_bad_frame(name):
+    opening, (first, second) = messages(name, 2)
+    at = second.index(b".", second.index(b".") + 1)
+    decoder = decoder_for(name.split()[0])
+    samples = decoder.feed(opening + first + second[:at] + second[at + 1 :])
+    assert (sum(sample.gyro is not None for sample in samples), decoder.bad_frames) == (1, 1)
