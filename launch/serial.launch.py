@@ -58,10 +58,11 @@ def create_actions(given):
     elif not port and not given["board_file"]:
         raise MargFusionError("give port:=/dev/ttyUSB0 or the like, or emulate:=true")
     return [
+        # First: if RViz is not installed, launch gives up and would orphan earlier processes.
+        *launching.rviz(given, "fusion.rviz"),
         *actions,
         bridge(given, port),
         launching.fusion_node(given, {}),
-        *launching.rviz(given, "fusion.rviz"),
     ]
 
 
