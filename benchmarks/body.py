@@ -78,6 +78,7 @@ def node_cost(skeleton, body, with_mag):
     import psutil
     from diagnostic_msgs.msg import DiagnosticArray
     from tf2_msgs.msg import TFMessage
+    from visualization_msgs.msg import MarkerArray
 
     from marg_fusion.nodes.player import Player, pack_recording
     from marg_fusion.nodes.probe import Probe
@@ -91,6 +92,8 @@ def node_cost(skeleton, body, with_mag):
     with Probe.start() as probe:
         players = [Player(probe.node, f"{name}/") for name in body.recordings]
         frames = probe.listen(TFMessage, "/tf", raw=True)
+        if with_mag:  # The dearest case.
+            probe.listen(MarkerArray, "body/markers", raw=True)
         reports = probe.listen(DiagnosticArray, "/diagnostics")
         with Process(node_command("body_node", "-p", f"use_mag:={with_mag}".lower())) as node:
             probe.connect("/body_node")
@@ -111,7 +114,7 @@ def node_cost(skeleton, body, with_mag):
     lost = sent - int(counts["imu messages"]) - int(counts["mag messages"])
     print(
         f"body_node, {len(players)} sensors at {RATE_HZ:g} Hz {'with' if with_mag else 'without'} "
-        f"magnetometers: {share:.1%} of a core, {lost} of {sent} messages lost, "
+        f"magnetometers and markers: {share:.1%} of a core, {lost} of {sent} messages lost, "
         f"{len(frames) / NODE_S:.0f} TF messages a second"
     )
 

@@ -38,6 +38,8 @@ def versioned(tree: Any, kind: str, keys: Collection[str]) -> dict[str, Any]:
     mark = f"{kind}_version"
     if not isinstance(tree, Mapping) or mark not in tree:
         raise InputError(f"this is not a {kind} file, which has the line '{mark}: {VERSION}'")
+    if type(tree[mark]) is not int:
+        raise InputError(f"{mark} must be a plain whole number; write '{mark}: {VERSION}'")
     if tree[mark] != VERSION:
         raise InputError(
             f"{mark} is {tree[mark]!r}, but this release reads {VERSION}; upgrade marg_fusion"

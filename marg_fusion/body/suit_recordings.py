@@ -87,12 +87,9 @@ def _from_bag(
             "in a skeleton file"
         )
     _warn_of_unused(name for name in sensors if name not in segments and name.startswith(prefix))
-    return {
-        s.name: read_imus(path, [topic], replace(options, mag_topic=among(s.mag, fields) or NONE))[
-            topic
-        ]
-        for topic, s in segments.items()
-    }
+    mag_topics = {topic: among(s.mag, fields) or NONE for topic, s in segments.items()}
+    recordings = read_imus(path, list(segments), options, mag_topics)
+    return {segments[topic].name: recording for topic, recording in recordings.items()}
 
 
 def _only_namespace(path: Path, skeleton: Skeleton, topics: list[str]) -> str:

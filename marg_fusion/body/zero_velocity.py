@@ -35,8 +35,8 @@ ACCEL_BIAS_WALK = 2e-4  # m/s²/√s
 STANCE_SPEED = 0.005  # m/s
 ROLLING_RADIUS_M = 0.03  # A rolling foot moves its sensor at the turn rate times about this.
 SETTING_OFF_S = 0.03  # One that is pushed has the speed which that push gives in this time.
-SINKING_SPEED = 0.05  # m/s; the sole gives way just after landing,
-SINKING_S = 0.05  # and settles with this time constant.
+SINKING_SPEED = 0.08  # m/s; as seen on three real feet, the sole gives way after landing,
+SINKING_S = 0.08  # and settles with this time constant.
 
 # A foot that glides at an even speed reads like a planted one, and only its velocity tells.
 GLIDING_SPEED = 0.1  # m/s

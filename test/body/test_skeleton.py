@@ -70,6 +70,7 @@ def test_a_file_extends_a_shipped_skeleton(tmp_path):
         (HEAD, "must list 1 to"),
         (HEAD + ROOT + "sizes: {height: 175}", "height.* to 3"),
         ("skeleton_version: 2\n", "upgrade"),
+        ("skeleton_version: one\n", "whole number"),
         ("segments:\n" + ROOT, "skeleton_version: 1"),
         ("", "not a skeleton file"),
     ],

@@ -149,6 +149,20 @@ def test_two_people_are_two_namespaces(ros, tmp_path):
     assert bob.play(12.1)[0].transforms[0].header.frame_id == "map"
 
 
+def test_sensors_without_stamps_are_tracked_on_the_nodes_clock(ros):
+    frames, player = ros.listen(TFMessage, "/tf"), Player(ros.node, "trunk/")
+    sample = next(pack_recording(simulated()[1].recordings["trunk"], 0))
+    ros.start_node("body_node", {"skeleton": "arm"})
+    ros.connect("/body_node")
+    ros.node.create_timer(0.01, lambda: player.send(sample))
+    assert ros.wait_for_problem("stamp_stuck").startswith("trunk: ")
+    frames.clear()
+    ros.wait_for_count(frames, 2)
+    first_ns, second_ns = (stamp_ns(message.transforms[0]) for message in frames[:2])
+    assert abs(first_ns - ros.node.get_clock().now().nanoseconds) < 60e9
+    assert second_ns > first_ns
+
+
 def test_a_faulty_skeleton_ends_the_node_with_one_line(ros, tmp_path):
     file = tmp_path / "loop.yaml"
     file.write_text("skeleton_version: 1\nextends: arm\nsegments: {trunk: {parent: hand}}\n")
