@@ -45,7 +45,10 @@ class LiveSensor:
         pipeline = self.filter
         pipeline.step(t, *readings, *field)
         if pipeline.started:
-            self.history.append((t, pipeline.outputs()[0]))
+            history = self.history
+            history.append((t, pipeline.outputs()[0]))
+            while abs(t - history[0][0]) > POSE_S:
+                history.popleft()
             self.is_fresh = True
             if abs(t - self.latest_t) > SILENCE_S:
                 self.missed_samples = True
@@ -63,11 +66,8 @@ class LiveSensor:
         return (later or _NO_SAMPLE)[1]
 
     def recent(self) -> Stretch:
-        t = np.array([sample[0] for sample in self.history])
-        is_old = np.abs(t - t[-1]) > POSE_S
-        first = np.flatnonzero(is_old)[-1] + 1 if is_old.any() else 0
-        orientation = np.array([sample[1] for sample in self.history])
-        return Stretch(t[first:], orientation[first:], self.knows_north)
+        t, orientation = zip(*self.history, strict=True)
+        return Stretch(np.array(t), np.array(orientation), self.knows_north)
 
 
 class LiveBody:
