@@ -102,11 +102,14 @@ def true_error_deg(pair: list[Recording], gain: float) -> float:
 def run_case(product: str, speed: str, is_planar: bool, seed: int) -> dict[str, float]:
     pair = simulated_pair(product, speed, is_planar, seed)
     error = PairError((pair[0], PAPERS_FILTER), (pair[1], PAPERS_FILTER))
-    (curve,) = tuning.search(error, {GAIN: tuning.candidates(GAIN)}, {})
+    (curve,) = tuning.search(
+        error, {GAIN: tuning.candidates(GAIN)}, {}, tie_break=error.departure_deg
+    )
     true = {gain: true_error_deg(pair, gain) for gain in curve.values}
     return {
         "gain": curve.best,
         "tuned_deg": true[curve.best],
+        "plain_deg": true[curve.values[int(np.argmin(curve.errors_deg))]],
         "best_deg": min(true.values()),
         "default_deg": true[GAIN.default],
         "shared_deg": error.shared_error_deg([curve]),
@@ -121,8 +124,8 @@ def cases(seed: int = 0) -> list[tuple[str, str, bool, int]]:
 def main() -> None:
     warnings.simplefilter("error")
     for seed in [int(word) for word in sys.argv[1:]] or [0]:
-        print("product  speed   motion     gain   tuned    best default  shared (degrees)")
-        landed = {"tuned_deg": 0, "default_deg": 0}
+        print("product  speed   motion     gain   tuned   plain    best default  shared (degrees)")
+        landed = {"tuned_deg": 0, "plain_deg": 0, "default_deg": 0}
         for product, speed, is_planar, case_seed in cases(seed):
             result = run_case(product, speed, is_planar, case_seed)
             for key in landed:
@@ -133,6 +136,7 @@ def main() -> None:
             )
         print(
             f"within 0.5° of the best: {landed['tuned_deg']} of 18 tuned (target 13), "
+            f"{landed['plain_deg']} by the least disagreement alone, "
             f"{landed['default_deg']} of 18 with the default gain"
         )
 

@@ -17,6 +17,7 @@ _REACH = 100.0  # The search goes this factor to either side of the default.
 _COARSE_POINTS = 25
 _FINE_POINTS = 7
 _MOST_PASSES = 4
+_NEAR = 1.15
 _AS_GOOD = 1.01  # Errors within this factor of the least count as equal.
 
 Error = Callable[[Mapping[str, Any]], float]  # From parameters to degrees.
@@ -40,7 +41,7 @@ class Curve:
 
     def _edge(self, direction: int) -> Any:
         index, errors = self.values.index(self.best), self.errors_deg
-        limit = errors[index] + GOOD_ENOUGH_DEG
+        limit = max(min(errors) + GOOD_ENOUGH_DEG, errors[index])
         while 0 <= index + direction < len(errors):
             beyond = index + direction
             if errors[beyond] > limit:
@@ -54,10 +55,16 @@ class Curve:
 
     @property
     def is_cut_short(self) -> bool:
-        """The best is at an end of the search, though the parameter could go further."""
-        is_end = self.best in (self.values[0], self.values[-1]) and self.best != self.start
-        at_limit = self.best in (self.parameter.low, self.parameter.high)
-        return is_end and not at_limit and not isinstance(self.best, bool)
+        """The error still falls at an end of the search, and the parameter could go further."""
+        errors, limits = self.errors_deg, (self.parameter.low, self.parameter.high)
+        if isinstance(self.best, bool) or len(errors) < 4:
+            return False
+        return any(
+            self.values[end] not in limits
+            and errors[end] == min(errors)
+            and errors[inward] > errors[end] * _AS_GOOD
+            for end, inward in ((0, 3), (-1, -4))
+        )
 
 
 def candidates(parameter: Parameter, span: tuple[float, float] | None = None) -> list[Any]:
@@ -93,8 +100,12 @@ def search(
     grids: Mapping[Parameter, Sequence[Any]],
     start: Mapping[str, Any],
     progress: Progress = lambda items, _: items,
+    tie_break: Error | None = None,
 ) -> list[Curve]:
-    """Each parameter in turn moves to the best value on its grid, until none gains."""
+    """Each parameter in turn moves to the best value on its grid, until none gains.
+
+    Where there is a `tie_break`, it chooses among the values whose errors are near the least.
+    """
     known: dict[tuple[Any, ...], float] = {}
     best = {p.name: start.get(p.name, p.default) for p in grids}
     tried = {p: {*grid, best[p.name]} for p, grid in grids.items()}
@@ -119,8 +130,14 @@ def search(
             if not round_number:
                 tried[parameter] |= set(_between_neighbours(parameter, errors))
                 errors = sweep(parameter)
+            if tie_break:
+                limit = min(errors.values()) * _NEAR + 1e-6
+                errors = {
+                    value: tie_break(best | {parameter.name: value}) if size <= limit else np.inf
+                    for value, size in errors.items()
+                }
             best[parameter.name] = _nearest_good(errors, best[parameter.name])
-        if best == before:
+        if best == before or len(grids) == 1:
             break
     sweeps = {parameter: sweep(parameter) for parameter in grids}
     return [
@@ -164,7 +181,7 @@ def _draw(panel: Any, curve: Curve) -> None:
     values, least = np.array(curve.values, float), curve.errors_deg[curve.values.index(curve.best)]
     panel.plot(values, curve.errors_deg, ".-")
     panel.axvspan(*curve.interval, color="tab:green", alpha=0.15, label="within 0.5° of the best")
-    panel.plot(curve.best, least, "o", color="tab:red", label="best")
+    panel.plot(curve.best, least, "o", color="tab:red", label="chosen")
     panel.axvline(curve.start, color="0.4", linestyle=":", label="before")
     if isinstance(curve.best, bool):
         panel.set_xticks([0, 1], ["false", "true"])

@@ -21,6 +21,7 @@ from marg_fusion.analysis.evaluation import (
 from marg_fusion.analysis.scoring import score
 from marg_fusion.analysis.tuning import Curve
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
 from marg_fusion.recordings.recording import Recording, Reference
 from marg_fusion.rotation import Array
 
@@ -30,6 +31,7 @@ _MOVING_RAD_S = np.radians(3.0)
 _LARGEST_BIAS_RAD_S = np.radians(10.0)
 _SHORTEST_REST_S = 1.0
 _RIGID_MATCH = 0.95
+_GYRO_ALONE = {"filter": "madgwick", "gain": 0.0, "rest_bias": False}
 
 
 def _spread(scored: np.ndarray) -> np.ndarray:
@@ -84,7 +86,12 @@ class _Member:
             )
         self.recording = recording
 
-    def orientation(self, trial: Mapping[str, Any]) -> Array:
+    def orientation(self, trial: Mapping[str, Any] | None) -> Array:
+        """With these parameters, or else from the gyro alone."""
+        if trial is None:
+            shared = {parameter.name for parameter in PIPELINE_PARAMETERS}
+            given = {name: value for name, value in self.arguments.items() if name in shared}
+            return run_filter(self.recording, given | _GYRO_ALONE).orientation
         return run_filter(self.recording, {**self.arguments, **trial}).orientation
 
 
@@ -119,6 +126,7 @@ class PairError:
         self._start_count = len(start)
         self._rows = np.concatenate([start, scored])
         self._times = times[self._rows]
+        self._gyros_alone: tuple[Array, Array] | None = None
         self.mounting = self._fit_mounting(_spread(shared))
 
     def _fit_mounting(self, rows: np.ndarray) -> Array:
@@ -135,7 +143,7 @@ class PairError:
         )
         return np.roll(Rotation.from_matrix(best_rotation(second, first).T).as_quat(), 1)
 
-    def _motions(self, trial: Mapping[str, Any]) -> tuple[Array, Array]:
+    def _motions(self, trial: Mapping[str, Any] | None) -> tuple[Array, Array]:
         """Each IMU's estimate of how the first has turned since the start."""
         first = self._first.orientation(trial)[self._rows]
         second = Reference(self._second.t, self._second.orientation(trial)).at(self._times, np.inf)
@@ -149,6 +157,17 @@ class PairError:
 
     def __call__(self, trial: Mapping[str, Any]) -> float:
         return rms_angle_deg(*self._motions(trial))
+
+    def departure_deg(self, trial: Mapping[str, Any]) -> float:
+        """How far each estimate is from the other IMU's gyro alone.
+
+        The paper's measure is blind to what both accelerometers get wrong alike, and so leans
+        toward too much correction. This one sees that, but is noisier; it only breaks ties.
+        """
+        if self._gyros_alone is None:
+            self._gyros_alone = self._motions(None)
+        pairs = zip(self._motions(trial), self._gyros_alone[::-1], strict=True)
+        return float(np.hypot(*(rms_angle_deg(*pair) for pair in pairs)) / np.sqrt(2))
 
     def shared_error_deg(self, curves: list[Curve]) -> float:
         """How far both estimates move together, among values on which they agree about as well."""

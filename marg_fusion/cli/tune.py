@@ -81,7 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
         clock, whose, measure = truth.clock, "The reference's", "RMS error"
     outputs.print_findings(run_filter(recording, start).findings)
 
-    curves = tuning.search(error, grids, start, outputs.progress)
+    tie_break = error.departure_deg if isinstance(error, PairError) else None
+    curves = tuning.search(error, grids, start, outputs.progress, tie_break)
     best = {curve.parameter.name: curve.best for curve in curves}
     figures: dict[str, Any] = {
         "filter": name,

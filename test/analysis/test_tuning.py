@@ -29,12 +29,21 @@ def test_the_search_finds_a_known_minimum_and_its_interval():
 
 def test_a_best_value_at_the_end_of_the_range_is_marked():
     (curve,) = tuning.search(lambda v: 1 / v["a"], {A: tuning.candidates(A, (2.0, 5.0))}, {})
-    assert (curve.best, curve.is_cut_short) == (5.0, True)
+    assert curve.best == pytest.approx(5.0, rel=0.01)
+    assert curve.is_cut_short
 
 
 def test_a_flat_curve_does_not_drive_a_parameter_to_its_extreme():
     (curve,) = tuning.search(lambda v: 1 + 0.02 * v["a"], {A: tuning.candidates(A)}, {})
     assert 0.3 < curve.best < 0.6
+
+
+def test_a_tie_break_chooses_only_among_errors_near_the_least():
+    def error(values):
+        return 1 + abs(np.log10(max(values["a"], 1e-9) / 10))
+
+    (curve,) = tuning.search(error, {A: tuning.candidates(A)}, {}, tie_break=lambda v: v["a"])
+    assert 10**0.85 <= curve.best < 9
 
 
 def test_every_candidate_of_every_filter_is_allowed():

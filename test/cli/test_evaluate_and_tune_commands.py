@@ -116,12 +116,16 @@ def test_two_imus_in_one_bag_tune_without_truth(tmp_path, capsys):
     for seed, lever_m in enumerate([(0, 0, 0), (0.05, 0, 0)]):
         motion = motions.mounted(WAVING, lever_m, (0, 0, seed))
         sensor = Sensor(gyro_bias=(0.01 * seed, 0.02, 0), gyro_scale=1 + 0.01 * seed)
-        rows += sensor_messages(simulate(motion, 20.0, 50.0, sensor, seed=seed), prefix=f"/s{seed}")
+        turned = simulate(motion, 20.0, 50.0, sensor, seed=seed)
+        rows += sensor_messages(turned, prefix=f"/s{seed}")
     words = ["--imu-topic", "/s0/imu/data_raw", "--second-topic", "/s1/imu/data_raw"]
     bag = write_bag(tmp_path / "in", rows)
     figures, printed = figures_of(capsys, "tune", bag, "--filter", "madgwick", *words)
     assert figures["method"] == "rigid_constraint"
-    assert figures["best_deg"] < 1.0
+    gain = figures["parameters"]["gain"]
+    assert figures["best_deg"] <= 1.15 * min(gain["errors_deg"])
+    tuned, usual = (fuse(*turned.samples, filter="madgwick", gain=g) for g in (gain["best"], 0.1))
+    assert score(tuned.orientation, turned.truth) < score(usual.orientation, turned.truth)
     assert "mag: /s1/imu/mag" in printed
 
 
