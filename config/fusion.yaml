@@ -1,8 +1,8 @@
 # Every parameter of fusion_node, at its default. Copy the ones you change into a file of your own.
 /**:
   ros__parameters:
-    # The algorithm: one of madgwick, adaptive_gain, wiener, complementary, eqkf, aeqkf, fqa
-    filter: madgwick
+    # The algorithm: one of kalman, madgwick, adaptive_gain, wiener, complementary, eqkf, aeqkf, fqa
+    filter: kalman
     # Fuse the magnetometer
     use_mag: true
     # Solve each sample from accelerometer and magnetometer alone
@@ -78,6 +78,20 @@
     publish_debug_topics: false
     # Where the markers are drawn: a list of 3 numbers (m)
     marker_position: [0.0, 0.0, 0.0]
+
+    # Error-state Kalman filter
+    kalman:
+      # The gyro's white noise density: a number from 0 to 1 (rad/s/√Hz)
+      gyro_noise: 0.0002
+      # How fast its bias wanders: a number from 0 to 0.1 (rad/s/√s)
+      gyro_bias_walk: 2.0e-05
+      # Expected share by which its scale is off: a number from 0 to 0.2
+      gyro_scale_error: 0.002
+      # How late the sensor's own low-pass filter makes readings; output is predicted ahead: a
+      # number from 0 to 0.1 (s)
+      latency: 0.002
+      # How long a changed field must hold to be taken as the earth's: a number from 1 to 1e+06 (s)
+      field_acceptance_time: 30.0
 
     # Gradient descent (Madgwick 2011)
     madgwick:

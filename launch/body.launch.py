@@ -28,7 +28,7 @@ def create_actions(given):
     for name in overrides.keys() - {"skeleton", "calibration_file"}:  # Those two stay text.
         overrides[name] = yaml.safe_load(overrides[name])
     overrides |= {"use_sim_time": True} if use_sim_time else {}
-    files = [file, launching._overriding_file(overrides)] if overrides else [file]
+    files = [file, launching.overriding_file(overrides)] if overrides else [file]
     node = Node(
         package=launching.PACKAGE,
         executable="body_node",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
@@ -79,7 +79,7 @@ def fusion_node(
         files.append(existing_path(given, "params_file"))
     overrides = {**overrides, **({"filter": given["filter"]} if given.get("filter") else {})}
     if overrides:
-        files.append(_overriding_file(overrides))
+        files.append(overriding_file(overrides))
     return Node(
         package=PACKAGE,
         executable="fusion_node",
@@ -110,6 +110,10 @@ def rviz(given: Mapping[str, str], file: str, use_sim_time: bool = False) -> lis
     """Return RViz showing rviz/`file` if the `rviz` argument asks for it, or nothing."""
     if not is_on(given, "rviz"):
         return []
+    try:  # Found missing any later, it would make launch abandon the nodes already started.
+        get_package_share_directory("rviz2")
+    except PackageNotFoundError:
+        raise MargFusionError("rviz:=true needs RViz; install ros-$ROS_DISTRO-rviz2") from None
     viewer = Node(
         package="rviz2",
         executable="rviz2",
@@ -129,7 +133,7 @@ def existing_path(given: Mapping[str, str], name: str) -> Path:
     return path
 
 
-def _overriding_file(values: Mapping[str, Any]) -> Path:
+def overriding_file(values: Mapping[str, Any]) -> Path:
     """ROS ranks sections by their first mention, so only a new pattern outranks all before it."""
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
         yaml.safe_dump({"/**/*": {"ros__parameters": dict(values)}}, file)

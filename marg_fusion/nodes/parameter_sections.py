@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from marg_fusion.nodes.ros_arguments import parameter_files
-from marg_fusion.pipeline.parameter_file import _sections
+from marg_fusion.pipeline.parameter_file import node_sections
 
 _OLD_NODES = ("imu_filter", "imu_filter_madgwick", "imu_filter_madgwick_node")
 
@@ -14,7 +14,7 @@ class ParameterSections:
 
     def __init__(self, arguments: Sequence[str]) -> None:
         files = parameter_files(arguments)
-        self._files = {name: _sections(content, "") for name, content in files.items()}
+        self._files = {name: node_sections(content) for name, content in files.items()}
 
     def node_name(self, default: str) -> str:
         """Return the name of the one section meant for a filter, so that an old file applies."""

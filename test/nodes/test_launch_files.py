@@ -137,7 +137,7 @@ def test_the_rviz_argument_adds_rviz_with_the_right_file(name, view, tmp_path, m
 
     from marg_fusion.nodes import launching
 
-    monkeypatch.setattr(launching, "shared_file", ROOT.joinpath)
+    monkeypatch.setattr(launching, "get_package_share_directory", lambda _package: ROOT)
     file = runpy.run_path(str(ROOT / f"launch/{name}.launch.py"))
 
     def viewers(**given):
