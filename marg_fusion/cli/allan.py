@@ -52,6 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
     text = _text(noise)
     if left := [name for name in NOISE_PARAMETERS if name not in changes]:
         text += f"\nNot shown, so left unchanged: {', '.join(left)}."
+    if start.get("filter") == "wiener":
+        text += "\nwiener also loses accuracy to errors that rest does not show; run `tune` next."
     sensor_options.conclude(arguments, start, changes, figures | sensors, text)
 
 

@@ -69,7 +69,7 @@ def _listen(arguments: argparse.Namespace) -> Recording:
     duration_s = _DURATION.default if arguments.duration is None else arguments.duration
     duration_s = _DURATION.check(duration_s)
     topics = {"imu_topic": arguments.imu_topic, "mag_topic": arguments.mag_topic}
-    if inputs.read_options(arguments) != ReadOptions(**topics):
+    if inputs.read_options(arguments) != ReadOptions(**topics, with_truth=False):
         raise InputError("of the reading options, --live takes only --imu-topic and --mag-topic")
     recorder = import_with_ros("recorder")
     with recorder.Probe.start(ros_arguments=arguments.ros_args) as probe:

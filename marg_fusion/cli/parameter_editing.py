@@ -1,6 +1,7 @@
 """Changes values in a user's parameter file, and leaves its comments and other nodes alone."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,11 @@ def _edited(text: str, section: yaml.MappingNode, spelt: Mapping[str, str]) -> s
     else:
         place = (text + "\n").index("\n", leaves[-1][2] if leaves else section.start_mark.index)
         addition = "".join(f"\n{' ' * section.start_mark.column}{item}" for item in added)
-    edits = [(start, end, f": {spelt[name]}") for name, start, end in leaves if name in spelt]
+    edits = [
+        (start, end, f": {spelt[name]}" + "".join(re.findall(r" +#.*", text[start:end])))
+        for name, start, end in leaves
+        if name in spelt
+    ]
     for start, end, new in sorted([*edits, (place, place, addition)], reverse=True):
         text = text[:start] + new + text[end:]
     return text

@@ -18,7 +18,7 @@ from marg_fusion.recordings.pairing import pair
 from marg_fusion.recordings.recording import Recording
 
 PATIENCE_S = 10.0  # For a topic to appear, and again for its first message.
-_DISCOVERY_S = 1.0  # After the first topic appears, for the others to follow.
+DISCOVERY_S = 1.0  # After the first topic appears, for the others to follow.
 _POLL_S = 0.05
 _USUAL_TOPICS = {Imu: "imu/data_raw", MagneticField: "imu/mag"}
 _OPTIONS = {Imu: "--imu-topic", MagneticField: "--mag-topic"}
@@ -34,7 +34,7 @@ class Recorder:
         self._frame_id = ""
 
         self._spin(PATIENCE_S, lambda: self._published(Imu))
-        self._spin(_DISCOVERY_S)
+        self._spin(DISCOVERY_S)
         self.topics = [self._choose(Imu, imu_topic)]
         if mag_topic.lower() != NONE and (mag_topic or self._published(MagneticField)):
             self.topics.append(self._choose(MagneticField, mag_topic, beside=self.topics[0]))

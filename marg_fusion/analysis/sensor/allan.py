@@ -96,6 +96,7 @@ def coefficients(curve: Curve) -> dict[str, Coefficient]:
 
     shown = np.sum(shapes * squares > 0.5 * (shapes @ squares)[:, None], axis=0) >= SHOWN_POINTS
     room = np.min((variance * (1 + 2 * error))[:, None] / shapes, axis=0)
+    shown &= squares < 3 * room  # The flank of a bump, from correlated noise, is not a term.
     sizes = np.sqrt(np.where(shown, squares, room))
     return {name: Coefficient(float(sizes[i]), bool(shown[i])) for i, name in enumerate(TERMS)}
 

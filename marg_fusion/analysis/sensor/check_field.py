@@ -10,6 +10,7 @@ from marg_fusion.analysis.sensor.iron import fit_circle, fit_sphere
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.timeline import block_means
 from marg_fusion.analysis.sensor.turning import Pieces
+from marg_fusion.filters.kalman_compass import LONGEST_DELAY_S
 from marg_fusion.rotation import Array
 
 EARTH_FIELD_T = (20e-6, 70e-6)
@@ -24,12 +25,13 @@ LEAST_TURN_RAD = 0.04  # Between the readings of a pair, RMS.
 WORST_MISFIT = 0.6  # Above it the field does not follow the gyro at all.
 LEAST_DIP_DEG = 8.0  # Nearer the magnetic equator, the dip's sign proves nothing.
 HARMLESS_DELAY_S = 0.025
-HARMLESS_IRON = 0.06  # Share of the field.
+TURNING_RATE = 0.1  # rad/s
+HARMLESS_IRON = 0.03  # Share of the field.
 HARMLESS_SPREAD = 0.06  # Share by which the field's size varies, either way.
+HARMLESS_RESIDUAL = {fit_sphere: 0.03, fit_circle: 0.06}  # RMS share that a fit would remove.
 DISTURBED_SIZE = 0.15
 DISTURBED_SHARE = 0.01  # Of the time.
 DELAY_CURE = "kalman"
-KALMAN_DELAYS_S = (-0.1, 0.2)
 
 _TURN_IT = "Record while turning the sensor about all three axes."
 _TOO_LITTLE = f"The sensor turned too little to tell. {_TURN_IT}"
@@ -54,7 +56,8 @@ def compare_with_gyro(readings: Readings, pieces: Pieces | None) -> Agreement | 
     if pieces is None or not (pairs := FieldPairs(readings, pieces)).is_usable:
         return None
     attitudes = pieces.attitudes()
-    turn_rad = float(np.sqrt(np.mean(3 - np.trace(pairs.turns(attitudes, 0.0), 0, 1, 2)).clip(0)))
+    moves = pairs.turns(attitudes, 0.0) - np.eye(3)
+    turn_rad = _rms(moves.reshape(-1, 9)) / np.sqrt(2)
     if turn_rad < LEAST_TURN_RAD:
         return None
     delay_s = pairs.find_delay(attitudes)
@@ -68,8 +71,9 @@ def compare_with_gyro(readings: Readings, pieces: Pieces | None) -> Agreement | 
     strength = float(np.median(sizes))
     has_iron = comparison.fit(order, with_offset=False)[0] > 1.5 * misfit
     # In small turns, a gyro's scale error passes for an offset along the field, which moves no
-    # heading. In large ones a true offset along it shows in the field's size.
-    across = np.linalg.norm(np.cross(offset, field / sizes[:, None]), axis=1)
+    # heading. In large ones a true offset along it shows in the field's size. Nor can the part
+    # along a lone axis of turning be believed.
+    across = min(_rms(np.cross(offset, field / sizes[:, None])), _rms(moves @ offset) / turn_rad)
     nearby = (pairs.compare(attitudes, delay_s + step).fit(order)[0] for step in (-0.05, 0.05))
     return Agreement(
         turn_rad,
@@ -79,8 +83,12 @@ def compare_with_gyro(readings: Readings, pieces: Pieces | None) -> Agreement | 
         bool(min(nearby) > 1.02 * misfit),
         float(np.degrees(np.arcsin(np.clip(sine, -1.0, 1.0)))),
         strength,
-        float(np.sqrt(np.mean(across**2)) / strength) if has_iron else 0.0,
+        across / strength if has_iron else 0.0,
     )
+
+
+def _rms(rows: Array) -> float:
+    return float(np.sqrt(np.mean(np.sum(rows**2, axis=1))))
 
 
 def check_axes(readings: Readings, agreement: Agreement | None, north: bool | None) -> Check:
@@ -146,7 +154,7 @@ def check_delay(readings: Readings, agreement: Agreement | None) -> Check:
     if abs(delay_s) < HARMLESS_DELAY_S:
         return Check("mag_delay", "ok", lag, figures)
     lag += f" That puts the field {np.degrees(abs(delay_s)):.1f}° off for each rad/s of turning."
-    if not KALMAN_DELAYS_S[0] <= delay_s <= KALMAN_DELAYS_S[1]:
+    if abs(delay_s) > LONGEST_DELAY_S:
         cure = "No filter makes up for that; check the drivers' stamps, queues and filtering."
         return Check("mag_delay", "problem", f"{lag} {cure}", figures)
     cure = f"The {DELAY_CURE} filter estimates the delay itself"
@@ -157,13 +165,18 @@ def check_delay(readings: Readings, agreement: Agreement | None) -> Check:
 
 def check_calibration(readings: Readings, agreement: Agreement | None) -> Check:
     if agreement is None:
+        strength = float(np.median(_sizes(readings)))
+        if _is_tesla(strength) and not 0.8 * EARTH_FIELD_T[0] < strength < 1.2 * EARTH_FIELD_T[1]:
+            message = (
+                f"The field reads {strength * 1e6:.0f} µT, and the Earth's is 22 to 67: the "
+                f"magnetometer needs calibration, or lies near a magnet. {_TURN_IT}"
+            )
+            return Check("mag_calibration", "problem", message)
         return Check("mag_calibration", "unknown", _TOO_LITTLE)
-    low, usual, high = np.percentile(_sizes(readings), [5, 50, 95])
+    low, usual, high = np.percentile(_sizes(readings, TURNING_RATE), [5, 50, 95])
     spread = float((high - low) / usual / 2)
     figures = {"size_spread": spread, "hard_iron": agreement.hard_iron}
     varies = f"The field's size varies by ±{spread:.0%} as the sensor turns"
-    if spread < HARMLESS_SPREAD and agreement.hard_iron < HARMLESS_IRON:
-        return Check("mag_calibration", "ok", f"{varies}.", figures)
     if agreement.hard_iron >= HARMLESS_IRON:
         varies += f", and hard iron bends it by {np.degrees(agreement.hard_iron):.0f}°"
     for fit_iron in (fit_sphere, fit_circle):
@@ -171,14 +184,19 @@ def check_calibration(readings: Readings, agreement: Agreement | None) -> Check:
             fit = fit_iron(readings)
         except Unsupported:
             continue
-        if fit.residual_after > 0.7 * fit.residual_before:
-            return Check("mag_calibration", "ok", f"{varies}, but not for want of it.", figures)
+        cured = fit.residual_before**2 - fit.residual_after**2
+        if cured < HARMLESS_RESIDUAL[fit_iron] ** 2:
+            return Check("mag_calibration", "ok", f"{varies}; a fit gains little.", figures)
         message = (
             f"{varies}: the magnetometer needs calibration. Set mag_offset and mag_soft_iron, "
-            f"which leave {fit.residual_after:.1%}"
+            f"which cut the residual from {fit.residual_before:.1%} to {fit.residual_after:.1%}"
             + (" and hold while the sensor stays level." if fit_iron is fit_circle else ".")
         )
         return Check("mag_calibration", "problem", message, figures, fit.changes)
+    if spread < HARMLESS_SPREAD and agreement.hard_iron < HARMLESS_IRON:
+        return Check("mag_calibration", "ok", f"{varies}.", figures)
+    if not agreement.hard_iron and check_surroundings(readings).status == "problem":
+        return Check("mag_calibration", "unknown", "The field is too disturbed to tell.", figures)
     message = (
         f"{varies}: the magnetometer needs calibration, or the field was disturbed. This recording "
         "supports no fit; make one for `marg-fusion calibrate`, in all attitudes, away from steel."
@@ -204,7 +222,7 @@ def check_unit(readings: Readings, agreement: Agreement | None, is_calibrated: b
     if not is_calibrated and agreement and agreement.hard_iron:
         strength = agreement.strength
     figures = {"strength": strength}
-    if EARTH_FIELD_T[0] / 4 < strength < EARTH_FIELD_T[1] * 10:  # Iron may hide in it.
+    if _is_tesla(strength):
         return Check("mag_unit", "ok", f"tesla; the field is {strength * 1e6:.0f} µT", figures)
     harmless = "Orientation does not depend on it"
     for unit, factor in MAG_UNITS.items():
@@ -219,9 +237,16 @@ def check_unit(readings: Readings, agreement: Agreement | None, is_calibrated: b
     return Check("mag_unit", "note", message, figures)
 
 
-def _sizes(readings: Readings) -> Array:
-    """The field's size, averaged over quarter seconds to take out the noise."""
+def _is_tesla(strength: float) -> bool:
+    """Within wide bounds, since iron may add to it."""
+    return EARTH_FIELD_T[0] / 4 < strength < EARTH_FIELD_T[1] * 10
+
+
+def _sizes(readings: Readings, least_rate: float = 0.0) -> Array:
+    """The field's size over each quarter second; only those that turn so fast, if any do."""
     t, field = readings.field
     edges = np.arange(t[0], t[-1] + 0.5, 0.25)
-    sizes = block_means(t, np.linalg.norm(field, axis=1, keepdims=True), edges)
-    return sizes[np.isfinite(sizes)]
+    sizes = block_means(t, np.linalg.norm(field, axis=1, keepdims=True), edges)[:, 0]
+    rates = np.linalg.norm(block_means(readings.time.t, readings.gyro, edges), axis=1)
+    chosen = np.isfinite(sizes) & (rates >= least_rate)
+    return sizes[chosen if chosen.any() else np.isfinite(sizes)]

@@ -13,6 +13,7 @@ from marg_fusion.analysis.sensor.timeline import runs
 from marg_fusion.pipeline import clock
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.rest import LARGEST_BIAS
 from marg_fusion.pipeline.screen import MAG_HOLD_S
 from marg_fusion.rotation import STANDARD_GRAVITY
 
@@ -28,14 +29,11 @@ STAMP_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 def pipeline_findings(readings: Readings) -> dict[str, Finding]:
     """What the node would say of these samples."""
     raw = readings.raw
-    # Scaled beforehand, since clipping is told from a plateau only above a rate in rad/s.
-    scale = np.array(readings.values["gyro_scale"])
-    scaled = {"gyro_scale": 1.0, "gyro_offset": scale * readings.values["gyro_offset"]}
-    pipeline = Pipeline(**readings.values | scaled | {"filter": "fqa"})
+    pipeline = Pipeline(**readings.values | {"filter": "fqa"})
     for start in range(0, len(raw.t), CHUNK):
         rows = slice(start, start + CHUNK)
         mag = None if raw.mag is None else raw.mag[rows]
-        pipeline.run(raw.t[rows], raw.gyro[rows] * scale, raw.accel[rows], mag)
+        pipeline.run(raw.t[rows], raw.gyro[rows], raw.accel[rows], mag)
     return {finding.key: finding for finding in pipeline.findings(math.inf)}
 
 
@@ -169,14 +167,20 @@ def check_mag_rate(readings: Readings) -> Check:
         )
         return Check("mag_rate", "note", message)
     duration_s = float(readings.time.t[-1])
-    pause_s = float(np.diff(fresh_t, prepend=0.0, append=duration_s).max())
+    pause_s = float(np.diff(t, prepend=0.0, append=duration_s).max())
+    # At rest a coarse sensor may well repeat itself, but not through a turn.
+    turning = np.maximum(np.linalg.norm(readings.gyro, axis=1) - LARGEST_BIAS, 0.0)
+    turned = np.cumsum(turning) * readings.time.period_s
+    edges = np.append(fresh_t, duration_s)
+    has_turned = np.diff(np.interp(edges, readings.time.t, turned)) > 0.5
+    pause_s = max(pause_s, float(np.diff(edges)[has_turned].max(initial=0.0)))
     figures = {"rate_hz": len(t) / duration_s, "new_hz": len(fresh_t) / duration_s}
     rate = f"{figures['rate_hz']:.1f} Hz"
     if len(fresh_t) < 0.9 * len(t):
         rate += f", with a new value at {figures['new_hz']:.1f} Hz"
     if pause_s > MAG_HOLD_S or figures["rate_hz"] < SLOWEST_MAG_HZ:
         message = (
-            f"{rate}; the magnetometer was silent or frozen for up to {pause_s:.1f} s. Check its "
+            f"{rate}; the magnetometer gave nothing new for up to {pause_s:.1f} s. Check its "
             "driver, its rate and its clock."
         )
         return Check("mag_rate", "problem", message, figures | {"pause_s": pause_s})

@@ -36,6 +36,9 @@ FASTEST_PLAUSIBLE = 70.0  # rad/s
 SLOWEST_TELLING = 0.05
 NOISIEST_GYRO = 2e-3  # rad/s/√Hz; the cheapest reach half that, and the best in degrees exceed it.
 CLEARLY_BETTER = 0.5
+# Misfits that a sound sensor shows, so that neither witness outvotes the other by being perfect.
+GRAVITY_FLOOR = 0.025
+FIELD_FLOOR = 0.03
 
 
 def nearest_unit(factor: float, units: dict[str, float], within: float = SAME_UNIT) -> str | None:
@@ -50,6 +53,7 @@ class Motion:
         self.pieces = pieces
         self._pairs = FieldPairs(readings, pieces)
         self.peak = float(np.percentile(np.linalg.norm(pieces.rate, axis=2), 99))
+        self.tilting = pieces.gravity_misfit(pieces.attitudes(np.zeros((3, 3))))
         self.misfit = cache(self._misfit)
 
     def _misfit(self, scale: float) -> float:
@@ -57,7 +61,7 @@ class Motion:
             return math.inf
         attitudes = self.pieces.attitudes(scale * np.eye(3))
         by_field = self._pairs.best_misfit(attitudes) if self._pairs.is_usable else 1.0
-        return (self.pieces.gravity_misfit(attitudes) + 0.005) * (by_field + 0.05)
+        return (self.pieces.gravity_misfit(attitudes) + GRAVITY_FLOOR) * (by_field + FIELD_FLOOR)
 
     def tells(self, scale: float) -> bool:
         """Whether the turning shows: this scale explains far more than no turning does."""
@@ -110,6 +114,9 @@ def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
         )
         if fits_degrees and motion.peak * DEGREE > SLOWEST_TELLING:
             return wrong(DEGREE, "degrees per second", "it turns far more than the other sensors")
+        if motion.tilting > 0.3 and motion.peak < SLOWEST_TELLING:
+            message = "The gyro reads next to nothing while the sensor tilts. Check its driver."
+            return Check("gyro_unit", "problem", message)
     noise = _noise_at_rest(readings)
     if noise * DEGREE > NOISIEST_GYRO or (motion and motion.peak > FASTEST_PLAUSIBLE):
         message = "The gyro reads too much for rad/s. To find its unit, tilt the sensor to and fro."
@@ -130,20 +137,19 @@ def _noise_at_rest(readings: Readings) -> float:
 
 def check_gyro_axes(readings: Readings, motion: Motion | None) -> Check | None:
     """A problem if gravity follows the gyro only with its axes in another order."""
-    if motion is None or motion.tells(1.0):
+    if motion is None or motion.tilting < 0.1:
         return None
     pieces = motion.pieces
-    unturned = pieces.gravity_misfit(pieces.attitudes(np.zeros((3, 3))))
-    if unturned < 0.1:
-        return None
     for scale in (1.0, DEGREE):
         if not 4 * SLOWEST_TELLING < scale * motion.peak < FASTEST_PLAUSIBLE / 2:
             continue
+        if pieces.gravity_misfit(pieces.attitudes(scale * np.eye(3))) < 0.3 * motion.tilting:
+            return None
         some = pieces.first(6)
         misfits = np.array([some.gravity_misfit(some.attitudes(scale * o)) for o in AXIS_ORDERS])
         order = AXIS_ORDERS[misfits.argmin()]
         best = pieces.gravity_misfit(pieces.attitudes(scale * order))
-        if best < 0.2 * unturned and misfits.min() < 0.3 * misfits[0]:
+        if best < 0.2 * motion.tilting and misfits.min() < 0.3 * misfits[0]:
             problem = "The gyro's axes disagree with the accelerometer's."
             if np.sort(misfits)[1] < 1.5 * misfits.min():
                 cure = "To find their order, record turns about all three axes."

@@ -1,4 +1,4 @@
-"""Compares the magnetometer with the gyro, between readings half a second apart.
+"""Compares the magnetometer with the gyro, between readings about half a second apart.
 
 If the sensor turned by R between readings m₁ and m₂, the right matrix A and offset c make
 A m₂ - c = R (A m₁ - c). That is linear in A and c, so hard iron drops out of the search for axes,
@@ -53,9 +53,11 @@ class FieldPairs:
     def __init__(self, readings: Readings, pieces: Pieces) -> None:
         t, field = readings.fresh_field
         piece = pieces.locate(t - DELAYS_S[-1])
-        later = np.minimum(np.searchsorted(t, t + APART_S), len(t) - 1)
+        # Unevenly apart, or else a turn and that turn plus a full circle would look alike.
+        apart_s = APART_S * np.random.default_rng(0).uniform(0.6, 1.4, len(t))
+        later = np.minimum(np.searchsorted(t, t + apart_s), len(t) - 1)
         usable = (piece >= 0) & (piece == pieces.locate(t[later] - DELAYS_S[0]))
-        first = np.flatnonzero(usable & (np.abs(t[later] - t - APART_S) <= APART_S * 0.99))
+        first = np.flatnonzero(usable & (t[later] > t) & (t[later] - t < 3 * APART_S))
         first = first[:: len(first) // MOST_PAIRS + 1]
         self._pieces, self._piece = pieces, piece[first]
         self._times = t[first], t[later[first]]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm, null_space
+from scipy.ndimage import median_filter
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
@@ -112,6 +113,8 @@ def _spread_rows(field: Array) -> Any:
     cubes = np.floor(np.clip((field - low) / side, -8, 15) + 8) @ [1, 24, 576]
     _, cube, counts = np.unique(cubes, return_inverse=True, return_counts=True)
     weight = np.minimum(1.0, np.percentile(counts, 75) / counts)[cube]
+    # A lone spike would count for more than any other reading, having a cube to itself.
+    weight *= np.abs(field - median_filter(field, (5, 1))).max(axis=1) < 4 * side
     weight *= min(1.0, MOST_READINGS / weight.sum())
     return np.flatnonzero(np.random.default_rng(0).random(len(field)) < weight)
 
@@ -127,7 +130,7 @@ def _directions(dimension: int) -> Array:
 
 
 def _residual(points: Array) -> float:
-    """Without the worst hundredth, which are spikes."""
+    """Without the worst hundredth, which the fit ignores too."""
     size = np.linalg.norm(points, axis=1)
     departure = np.sort(np.abs(size / np.median(size) - 1))
     return float(np.sqrt(np.mean(departure[: int(0.99 * len(size))] ** 2)))
@@ -162,7 +165,7 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     tolerated = 0.1
     for _ in range(2):
         solution = least_squares(
-            misses, x, bounds=(-limits, limits), loss="cauchy", f_scale=tolerated, max_nfev=30
+            misses, x, bounds=(-limits, limits), loss="cauchy", f_scale=tolerated, max_nfev=20
         )
         x = solution.x
         tolerated = max(4 * float(np.median(np.abs(solution.fun))), 1e-6)

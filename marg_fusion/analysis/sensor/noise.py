@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from marg_fusion.analysis.sensor.check_units import require_si
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.stillness import still_stretches
 from marg_fusion.analysis.sensor.timeline import block_means, runs
+from marg_fusion.filters.variances import PUBLISHED_STEP_S
 from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS
 from marg_fusion.rotation import STANDARD_GRAVITY
 
@@ -20,10 +22,20 @@ BLOCK_S = 0.5
 MOVING_RATE = 0.02  # rad/s from one block to the next.
 MOVING_ACCEL = 0.01 * STANDARD_GRAVITY
 
-# Parameter: its sensor, its coefficient, and the factor between them.
-NOISE_PARAMETERS = {
-    "kalman.gyro_noise": ("gyro", "white_noise", 1.0),
-    "kalman.gyro_bias_walk": ("gyro", "random_walk", 1.0),
+
+def _variance_at_100_hz(density: float) -> float:
+    return density**2 / PUBLISHED_STEP_S
+
+
+# Parameter: its sensor, its coefficient, and how it follows from that.
+NOISE_PARAMETERS: dict[str, tuple[str, str, Callable[[float], float]]] = {
+    "kalman.gyro_noise": ("gyro", "white_noise", float),
+    "kalman.gyro_bias_walk": ("gyro", "random_walk", float),
+    "wiener.gyro_noise": ("gyro", "white_noise", lambda density: math.sqrt(2) * density),
+    "eqkf.gyro_variance": ("gyro", "white_noise", _variance_at_100_hz),
+    "aeqkf.gyro_variance": ("gyro", "white_noise", _variance_at_100_hz),
+    "aeqkf.accel_variance": ("accel", "white_noise", _variance_at_100_hz),
+    "aeqkf.mag_variance": ("mag", "white_noise", _variance_at_100_hz),
 }
 
 
@@ -39,6 +51,7 @@ class Noise:
     duration_s: float
     rate_hz: float
     sensors: dict[str, list[Axis]]
+    field_strength: float  # NaN without a magnetometer.
 
     def pooled(self, sensor: str, term: str) -> float | None:
         """The RMS over the axes that show the term, if most do."""
@@ -71,7 +84,8 @@ def measure_noise(readings: Readings, show: Progress = lambda share: None) -> No
             curve = allan_curve(axis, step_s)
             sensors[name].append(Axis(curve, coefficients(curve)))
             show(sum(map(len, sensors.values())) / (3 * len(series)))
-    return Noise(start_s, stop_s - start_s + period_s, 1 / period_s, sensors)
+    strength = np.linalg.norm(field[within].mean(axis=0)) if "mag" in series else math.nan
+    return Noise(start_s, stop_s - start_s + period_s, 1 / period_s, sensors, float(strength))
 
 
 def _longest_rest(readings: Readings) -> slice:
@@ -109,11 +123,12 @@ def noise_parameters(noise: Noise) -> dict[str, float]:
     """Those whose coefficient the data shows."""
     declared = {parameter.name: parameter for parameter in FLAT_PARAMETERS}
     found = {}
-    for name, (sensor, term, factor) in NOISE_PARAMETERS.items():
-        if name in declared and (value := noise.pooled(sensor, term)) is not None:
-            allowed = min(max(value * factor, declared[name].low), declared[name].high)
-            if allowed != value * factor:
-                message = f"{name} would be {value * factor:.3g}; it is held to {allowed:g}"
-                warnings.warn(message, stacklevel=2)
+    for name, (sensor, term, convert) in NOISE_PARAMETERS.items():
+        if (coefficient := noise.pooled(sensor, term)) is not None:
+            # The filters take the field's direction, not the field.
+            value = convert(coefficient / noise.field_strength if sensor == "mag" else coefficient)
+            allowed = min(max(value, declared[name].low), declared[name].high)
+            if allowed != value:
+                warnings.warn(f"{name} would be {value:.3g}; held to {allowed:g}", stacklevel=2)
             found[name] = float(f"{allowed:.4g}")
     return found

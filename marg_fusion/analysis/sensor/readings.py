@@ -22,6 +22,13 @@ Progress = Callable[[float], None]  # Takes the share of the work that is done.
 FEWEST_SAMPLES = 20
 SPIKE = 100.0  # A reading this many times the size of those around it is garbage, in any unit.
 DIGITS = 7  # Of a written parameter.
+_DEPENDS_ON = {
+    "time": ("constant_dt",),
+    "gyro": ("gyro_",),
+    "accel": ("accel_",),
+    "field": ("constant_dt", "use_mag", "mag_"),
+    "fresh_field": ("constant_dt", "use_mag", "mag_"),
+}
 
 
 class Unsupported(InputError):
@@ -42,7 +49,11 @@ class Readings:
             )
 
     def changed(self, changes: Mapping[str, Any]) -> "Readings":
-        return replace(self, parameters={**self.parameters, **changes}) if changes else self
+        new = replace(self, parameters={**self.parameters, **changes})
+        for name, prefixes in _DEPENDS_ON.items():  # Hours of samples are costly to work out again.
+            if name in vars(self) and not any(key.startswith(prefixes) for key in changes):
+                vars(new)[name] = vars(self)[name]
+        return new
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -80,7 +91,7 @@ class Readings:
         """`field` without the repeats by which a driver fills in for a slow magnetometer."""
         t, field = self.field
         is_new = np.diff(field, axis=0, prepend=np.nan).any(axis=1)
-        return t[is_new], field[is_new]
+        return (t, field) if is_new.all() else (t[is_new], field[is_new])
 
     def _correct(self, sensor: str, raw: Array) -> Array:
         matrix, offset = settings.correction(self.values, sensor)

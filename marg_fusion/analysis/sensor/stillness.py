@@ -71,10 +71,16 @@ def _has_witness_field(readings: Readings) -> bool:
 
 
 def _outsize_bias(readings: Readings) -> Array:
-    """A bias too large for the pipeline to learn. Only the field tells it from an even turn."""
+    """A bias too large for the pipeline to learn, unless it could be a turn about the vertical."""
     bias = rough_bias(readings)
-    is_outsize = np.linalg.norm(bias) > 0.9 * rest.LARGEST_BIAS and _has_witness_field(readings)
-    return bias if is_outsize else np.zeros(3)
+    if np.linalg.norm(bias) < 0.9 * rest.LARGEST_BIAS:
+        return np.zeros(3)
+    if _has_witness_field(readings):
+        return bias
+    # On a curve the force leans away from the vertical, but hardly by 30°.
+    force = np.array([readings.accel[rows].mean(axis=0) for rows in standing(readings)])
+    along = np.abs(force @ bias) / np.linalg.norm(force, axis=1) / np.linalg.norm(bias)
+    return bias if np.median(along) < np.cos(np.radians(30)) else np.zeros(3)
 
 
 def gyro_bias(readings: Readings, stretches: list[slice]) -> GyroBias | None:

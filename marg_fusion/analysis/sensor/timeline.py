@@ -37,6 +37,10 @@ def timeline(stamps: Array, constant_dt: float = 0.0) -> Timeline:
         return Timeline(t, period, np.empty(0), np.empty(0, np.intp), not constant_dt)
 
     usual = float(np.median(forward))
+    spans = np.array_split(steps, max(len(steps) // SMOOTHED_SAMPLES, 1))
+    mean_step = float(np.median([span.mean() for span in spans[:: len(spans) // 500 + 1]]))
+    if usual < 0.3 * mean_step:  # Stamped on arrival, in bursts.
+        usual = mean_step
     jumps = (steps > max(clock.JUMP_S, 10 * usual)) | (steps < -max(clock.REWIND_S, 10 * usual))
     if constant_dt:
         t = np.arange(len(stamps), dtype=np.float64) * constant_dt
@@ -48,8 +52,10 @@ def timeline(stamps: Array, constant_dt: float = 0.0) -> Timeline:
     longest = 1.5 * usual if is_even else clock.GAP_PERIODS * np.percentile(steps[~jumps], 99)
     gaps = ~jumps & (steps > max(longest, 1.5 * usual))
     regular = ~jumps & ~gaps
-    period = float(steps[regular].mean())
-    period = period if period > 0.0 else usual
+    elapsed = np.cumsum(steps[regular])
+    centred = np.arange(len(elapsed)) - (len(elapsed) - 1) / 2
+    slope = float(centred @ elapsed / max(centred @ centred, 1.0))
+    period = slope if slope > 0.0 else usual
     paced = np.where(regular, steps, period)
     if not is_even or paced.min() <= 0.0:
         paced = np.maximum(uniform_filter1d(paced, SMOOTHED_SAMPLES), 0.01 * period)
