@@ -27,8 +27,8 @@ from marg_fusion.filters.algebra import (
     subtract,
     to_matrix,
     transform,
-    unit,
 )
+from marg_fusion.filters.kalman_blind_spots import BlindSpots
 from marg_fusion.filters.kalman_compass import Compass, as_local_field
 from marg_fusion.filters.kalman_errors import (
     BIAS,
@@ -46,34 +46,35 @@ from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.spec import FilterSpec
 from marg_fusion.parameters import Parameter
 
-BIAS_PRIOR: Final = 0.03  # rad/s
+BIAS_PRIOR: Final = 0.02  # rad/s
 BIAS_WALK_MOVING: Final = 1e-5  # rad/s/√s more in motion.
 REST_NOISE: Final = 3e-4  # rad/s·√s of tremor in what passes for rest.
-MISALIGNMENT_SHARE: Final = 0.5  # Of the scale error.
+UNNOTICED_S: Final = 2.0  # How long a jump in bias acts before rest reveals it.
+MISALIGNMENT_SHARE: Final = 0.33  # Of the scale error.
 SCALE_WALK: Final = 1e-5  # per √s
 # Attitude noise that the model leaves out: rad/√s in motion, per rad/s, and per (rad/s)².
-MOVING_NOISE: Final = 3e-4
-TURNING_NOISE: Final = 5e-4
-WHIRLING_NOISE: Final = 5e-5
+MOVING_NOISE: Final = 4e-4
+TURNING_NOISE: Final = 0.0003
+WHIRLING_NOISE: Final = 2e-5
 ALIASING_NOISE: Final = 1e-3  # rad/√s per rad/s of change between samples.
-CLIPPED_SHARE: Final = 0.3  # The rate lost to clipping, as a share of the range.
-BLIND_RATE: Final = 0.3  # rad/s by which the rate may have strayed in a gap, from rest.
 MOVING_RATE: Final = 0.2  # rad/s that count as half in motion,
 MOVING_ACCEL: Final = 0.4  # and m/s² that do.
 VELOCITY_PRIOR: Final = 1.0  # m/s
-CRUISE_PRIOR: Final = 2.0  # m/s
+CRUISE_PRIOR: Final = 1.0  # m/s
 REST_SPEED: Final = 0.02  # m/s
 CRUISE_WALK: Final = 0.005  # m/s/√s in motion.
-ACCEL_NOISE: Final = 0.01  # m/s²/√Hz
-LEAST_SLOSH: Final = 0.02  # m/s/√Hz (Rizun 2008).
+ACCEL_NOISE: Final = 0.004  # m/s²/√Hz
+LEAST_SLOSH: Final = 0.07  # m/s/√Hz (Rizun 2008).
 MOST_SLOSH: Final = 3.0
 SLOSH_PER_SPEED: Final = 0.5  # √s
-SLOSH_MEMORY_S: Final = 3.0
-SLOSH_ATTACK: Final = 0.3  # Share of the present squared speed that counts at once.
-FIRST_SPEED: Final = 0.5  # m/s
+SLOSH_MEMORY_S: Final = 2.0
+SLOSH_ATTACK: Final = 0.2  # Share of the present squared speed that counts at once.
+FIRST_SPEED: Final = 0.7  # m/s
 ROUGH_TILT_RAD: Final = 0.2  # What rough levelling may leave.
-LOST_HEADING_RAD: Final = 0.7  # Whatever lost the tilt may have lost this much heading too.
+UNEXPLAINED_TILT_RAD: Final = 0.03  # Tilt lost while this sure of it casts doubt on the bias.
 TILT_FLOOR: Final = 0.003  # rad; an accelerometer's own bias, which no motion here reveals.
+UNSEEN_DRIFT: Final = 1e-4  # rad/s of heading drift that only a field could reveal,
+UNSEEN_DRIFT_MOVING: Final = 2e-4  # and how much more in motion.
 LATENCY_DOUBT_S: Final = 0.0005
 
 
@@ -88,6 +89,7 @@ class Kalman(Kernel):
     errors: ErrorState
     compass: Compass
     leveller: Leveller
+    blind_spots: BlindSpots
     attitude: Quaternion  # As of the readings, which are late by the latency.
     scale: Matrix
     rate: Vector
@@ -95,7 +97,8 @@ class Kalman(Kernel):
     cruise: Vector
     velocity_doubt: float  # Variance of the last velocity residual that is the state's own.
     speed_power: float
-    clipped_s: float
+    free_variance: float
+    free_drift_rad: float
     # Integrals over the time since the last correction.
     span_s: float
     rotation_sum: Matrix
@@ -114,6 +117,7 @@ class Kalman(Kernel):
         self.errors = ErrorState()
         self.compass = Compass(self.errors)
         self.leveller = Leveller()
+        self.blind_spots = BlindSpots(self.errors)
 
     def configure(self, values: dict[str, Any]) -> None:
         self.gyro_noise = values["gyro_noise"]
@@ -140,7 +144,9 @@ class Kalman(Kernel):
         self.velocity = self.cruise = (0.0, 0.0, 0.0)
         self.leveller.start(self.covariance[0][0] > ROUGH_TILT_RAD**2)
         self.speed_power = FIRST_SPEED**2
-        self.clipped_s = self.velocity_doubt = 0.0
+        self.velocity_doubt = 0.0
+        self.blind_spots.forget()
+        self.free_variance = self.free_drift_rad = 0.0
         self.field_disturbed = False
         self.compass.forget()
         if sample.has_mag:
@@ -198,36 +204,24 @@ class Kalman(Kernel):
             # The reading stands for the whole step, so it belongs to the attitude half way.
             lag = scaled(cross(sample.accel, turn), 0.5)
             force = add(sample.accel, add(lag, scaled(cross(lag, turn), 0.25)))
-            kick = scaled(transform(rotation, force), dt - sample.blind_s)
+            kick = scaled(transform(rotation, force), dt - sample.gap_s)
             self.force_sum = add(self.force_sum, kick)
             self.velocity = add(self.velocity, kick)
         self.velocity_sum = add(self.velocity_sum, scaled(self.velocity, dt))
         self.compass.follow(rate, dt)
         if sample.mag_is_new:
             self.compass.read(rotation, sample.mag)
-        if sample.gyro_clipped or sample.blind_s > 0.0:
-            self._doubt_turn(sample, transform(rotation, rate))
-        else:
-            self.clipped_s = 0.0
+        if sample.gyro_clipped or sample.blind_s > 0.0 or self.blind_spots.is_open():
+            missed = self.blind_spots.account(sample, transform(rotation, rate), self.speed_power)
+            self.attitude = multiply(from_rotation_vector(missed), self.attitude)
+            self._report()
+            if sample.gyro_clipped and self.leveller.is_levelling:
+                self.leveller.start(True)
+        self.blind_spots.remember(rate)
         if sample.ends_block and self.span_s > 0.0:
             self._correct(sample)
         ahead = from_rotation_vector(scaled(rate, self.time_sign * self.latency_s))
         self.orientation = multiply(self.attitude, ahead)
-
-    @cython.cfunc
-    def _doubt_turn(self, sample: Sample, world_rate: Vector) -> None:
-        rate_power = dot(world_rate, world_rate)
-        if sample.gyro_clipped:  # The loss is one-sided, so its deviation grows evenly with time.
-            self.clipped_s = min(self.clipped_s + sample.dt, 1.0)
-            lost = 2.0 * CLIPPED_SHARE**2 * rate_power * self.clipped_s * sample.dt
-            self.errors.widen_attitude(unit(world_rate), min(lost, 1.0))
-            self.errors.widen(TILT, 3, min(0.02 * lost, 1.0))
-        # The rate loses all likeness to itself within a third of a second or so.
-        strayed = sample.blind_s * min(3.0 * sample.blind_s, 1.0)
-        calm = 0.01 if sample.at_rest else 1.0
-        self.errors.widen(TILT, 3, min((rate_power + calm * BLIND_RATE**2) * strayed**2, 1.0))
-        self.errors.widen(VELOCITY, 2, (self.speed_power + 1.0) * sample.blind_s**2)
-        self._report()
 
     @cython.cfunc
     def _correct(self, sample: Sample) -> None:
@@ -243,13 +237,16 @@ class Kalman(Kernel):
         if sample.rest_span_s > 0.0:
             self._measure_bias(sample)
             self._stop_cruising()
-        self.compass.correct(self.span_s, rate_power, motion)
+        self.compass.correct(self.span_s, rate_power, motion, self.leveller.is_surely_level(motion))
         self.field_disturbed = self.compass.disturbed
         self._apply_errors()
-        if self.leveller.watch(force, self.span_s):
+        self._reckon_free_heading(sample, motion)
+        if self.leveller.watch(force, self.span_s, sample.at_rest):
             self.compass.doubt_start()
-            self.errors.widen(HEADING, 1, LOST_HEADING_RAD**2)
-            self.errors.widen(BIAS, 3, (0.1 * BIAS_PRIOR) ** 2)
+            # Whatever lost the tilt may have lost as much heading.
+            self.errors.widen(HEADING, 1, self.leveller.lost_rad**2)
+            if self.errors.tilt_variance() < UNEXPLAINED_TILT_RAD**2:
+                self.errors.widen(BIAS, 3, (0.2 * BIAS_PRIOR) ** 2)
         self._report()
         self._clear_sums()
 
@@ -313,6 +310,7 @@ class Kalman(Kernel):
         doubt = errors.variance(BIAS) + errors.variance(BIAS + 1) + errors.variance(BIAS + 2)
         if dot(excess, excess) > 25.0 * (doubt + 3.0 * variance):  # The bias has jumped.
             errors.widen(BIAS, 3, dot(excess, excess))
+            errors.widen(TILT, 3, dot(excess, excess) * UNNOTICED_S**2)
         for axis in range(3):
             errors.slope[BIAS + axis] = 1.0
             errors.measure(component(excess, axis), variance, False)
@@ -370,13 +368,27 @@ class Kalman(Kernel):
         self.velocity_doubt = 0.0
 
     @cython.cfunc
+    def _reckon_free_heading(self, sample: Sample, motion: float) -> None:
+        """With no field, what is learnt of the gyro is not allowed to take back any doubt."""
+        if sample.has_mag:
+            self.free_variance = self.free_drift_rad = 0.0
+            return
+        self.free_variance = max(self.free_variance, self.errors.variance(HEADING))
+        drift_rad = (UNSEEN_DRIFT + UNSEEN_DRIFT_MOVING * motion) * self.span_s
+        self.free_drift_rad = min(self.free_drift_rad + drift_rad, PI)
+
+    @cython.cfunc
     def _report(self) -> None:
         errors = self.errors
         timing = LATENCY_DOUBT_S**2 * dot(self.rate, self.rate)
         tilt = TILT_FLOOR**2 + timing
+        heading = timing + self.compass.north_doubt()
+        if self.free_variance > 0.0:
+            heading = max(self.free_variance - errors.variance(HEADING), 0.0)
+            heading += self.free_drift_rad**2
         self.covariance = accumulate(
             (errors.attitude_row(0), errors.attitude_row(1), errors.attitude_row(2)),
-            diagonal(tilt, tilt, timing + self.compass.owed_turn_rad**2),
+            diagonal(tilt, tilt, heading),
             1.0,
         )
 
@@ -388,7 +400,7 @@ SPEC = FilterSpec(
         Parameter("gyro_noise", 2e-4, "The gyro's white noise density", "rad/s/√Hz", 0.0, 1.0),
         Parameter("gyro_bias_walk", 2e-5, "How fast its bias wanders", "rad/s/√s", 0.0, 0.1),
         Parameter(
-            "gyro_scale_error", 0.002, "Expected share by which its scale is off", "", 0, 0.2
+            "gyro_scale_error", 0.003, "Expected share by which its scale is off", "", 0, 0.2
         ),
         Parameter(
             "latency",

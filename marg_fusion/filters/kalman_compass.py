@@ -11,6 +11,7 @@ import cython
 
 from marg_fusion.filters.algebra import (
     PI,
+    TINY,
     accumulate,
     add,
     blend,
@@ -30,42 +31,45 @@ from marg_fusion.filters.kalman_errors import (
     MAG_DELAY,
     SCALE,
     SWING,
-    TILT,
     ErrorState,
 )
 from marg_fusion.filters.shapes import Matrix, Vector
 
-READING_NOISE: Final = 0.005  # √s
+READING_NOISE: Final = 0.004  # √s
 MOTION_NOISE: Final = 0.01  # √s, since the field varies from place to place,
 RATE_NOISE: Final = 0.002  # and √s per rad/s, since the delay is never exact.
-MISFIT_NOISE: Final = 0.5  # √s per unit of misfit,
-MISFIT_STEEPNESS: Final = 16.0  # and √s per unit of its square.
+MISFIT_NOISE: Final = 0.6  # √s per unit of misfit,
+MISFIT_STEEPNESS: Final = 4.0  # and √s per unit of its square.
 MISFIT_MEMORY_S: Final = 1.0
-TILT_MEMORY_S: Final = 1.0  # How long a tilt error lasts, and so passes for a field error.
+TILT_MEMORY_S: Final = 3.0  # How long a tilt error lasts, and so passes for a field error.
 DELAY_PRIOR_S: Final = 0.02
 LONGEST_DELAY_S: Final = 0.2
-IRON_PRIOR: Final = 0.003
+IRON_PRIOR: Final = 0.004
 IRON_WALK: Final = 0.0001  # per √s
 FIELD_PRIOR: Final = 0.2
 FIELD_WALK: Final = 0.001  # per √s at rest,
-FIELD_WALK_MOVING: Final = 0.01  # and in motion.
-SWING_RAD: Final = 0.03  # How far a clean indoor field strays from north,
-SWING_MEMORY_S: Final = 30.0  # and for how long in motion.
+FIELD_WALK_MOVING: Final = 0.004  # and in motion.
+SWING_RAD: Final = 0.014  # How far a clean indoor field strays from north,
+SWING_MEMORY_S: Final = 180.0  # and for how long in motion.
 SWING_REST_SHARE: Final = 0.02  # At rest it changes this much as fast.
-SWING_PER_CHANGE: Final = 0.3  # A field that changes in size or dip swings too.
+SWING_PER_CHANGE: Final = 0.4  # A field that changes in size or dip swings too.
 CHANGE_MEMORY_S: Final = 5.0
 DRIFT_MEMORY_S: Final = 3.0
 DRIFT_ALLOWED_RAD: Final = 0.07  # A heading this far from a clean field is the gyro's fault.
-DRIFT_HEADING: Final = 0.2  # per √s: how such an excess reopens the heading,
+DRIFT_HEADING: Final = 0.07  # per √s: how such an excess reopens the heading,
 DRIFT_BIAS: Final = 0.005  # the bias,
-DRIFT_SCALE: Final = 0.005  # and the scale.
+DRIFT_SCALE: Final = 0.008  # and the scale.
 DISTURBED: Final = 0.12  # Distance from the home field at which a disturbance begins,
 RECOVERED: Final = 0.085  # and ends,
 RECOVERY_S: Final = 1.0  # if it stays so for this long.
 DEPARTURE_MEMORY_S: Final = 0.5
-REFIT_GAIN: Final = 1.0  # per √s: how fast a misfit reopens the model during a disturbance.
+REFIT_GAIN: Final = 1.5  # per √s: how fast a misfit reopens the model during a disturbance.
 GOOD_FIT: Final = 0.03
 IRON_ONLY_S: Final = 10.0  # For this long a disturbance is put down to iron on the sensor.
+PROVING_RAD: Final = 6.0
+TURNING: Final = 0.1  # rad/s
+QUICK_FIT_S: Final = 3.0
+QUICK_FIT_RAD: Final = 0.25
 LEVEL_ENOUGH_RAD: Final = 0.045  # Until tilt is this sure, no reading can define the field.
 YOUNG_S: Final = 10.0
 SLEW_RATE: Final = 0.3  # rad/s at which heading turns to a newly accepted field.
@@ -108,6 +112,8 @@ class Compass:
     home_field: Vector
     home_iron: Vector
     departure_power: float
+    proving_rad: float  # How far the sensor has turned with the home field holding.
+    home_is_suspect: bool  # It failed at the first turn, as an uncalibrated magnetometer does.
     disturbed: bool
     disturbed_s: float
     recovered_s: float
@@ -134,7 +140,8 @@ class Compass:
         self.disturbed_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
         self.field = self.settled_field = self.home_field = self.candidate = (0.0, 0.0, 0.0)
         self.iron = self.home_iron = self.past_rate = (0.0, 0.0, 0.0)
-        self.disturbed = False
+        self.proving_rad = 0.0
+        self.disturbed = self.home_is_suspect = False
         self._clear_sums()
 
     @cython.cfunc
@@ -173,7 +180,7 @@ class Compass:
         self.readings += 1.0
 
     @cython.cfunc
-    def correct(self, span_s: float, rate_squared: float, motion: float) -> None:
+    def correct(self, span_s: float, rate_squared: float, motion: float, is_level: bool) -> None:
         """Measure with the readings so far. `motion` runs from 0 at rest to 1."""
         self.waited_s += span_s
         if self.readings == 0.0:
@@ -182,10 +189,15 @@ class Compass:
             return
         span_s, self.waited_s = min(self.waited_s, 1.0), 0.0
         world = scaled(self.reading_sum, 1.0 / self.readings)
-        if self.age_s == 0.0 and not self._define_field(world):
+        if not 0.25 < self.home_field[1] ** 2 + self.home_field[2] ** 2 < 4.0:
+            self._undefine_field()  # It has crept so far that no threshold here fits it.
+        if self.age_s == 0.0 and not self._define_field(world, is_level):
             self._clear_sums()
             return
         self.age_s += span_s
+        if not self.disturbed:
+            self.proving_rad += sqrt(rate_squared) * span_s
+            self.home_is_suspect = self.proving_rad < PROVING_RAD and rate_squared > TURNING**2
         self._age(span_s, motion)
         iron_change = transform(self.rotation_sum, subtract(self.iron, self.home_iron))
         if self._judge(add(world, scaled(iron_change, 1.0 / self.readings)), span_s):
@@ -193,12 +205,16 @@ class Compass:
         self._clear_sums()
 
     @cython.cfunc
-    def _define_field(self, world: Vector) -> bool:
+    def _define_field(self, world: Vector, is_level: bool) -> bool:
         """Follow the readings loosely while tilt is in doubt; true once it no longer is."""
         errors = self.errors
-        seen = as_local_field(world)
+        size = norm(world) + TINY
+        seen = as_local_field(scaled(world, 1.0 / size))
         self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
-        if errors.variance(TILT) + errors.variance(TILT + 1) < 2.0 * LEVEL_ENOUGH_RAD**2:
+        self.iron = self.home_iron = (0.0, 0.0, 0.0)
+        self.per_unit = min(self.per_unit / size, 1.0 / TINY)
+        is_sure = is_level or errors.tilt_variance() < 2.0 * LEVEL_ENOUGH_RAD**2
+        if is_sure and fabs(size - 1.0) < DISTURBED:
             return True
         errors.error[HEADING] += 0.5 * seen[0]
         return False
@@ -207,9 +223,13 @@ class Compass:
     def doubt_start(self) -> None:
         """Tilt was wrong; a field defined just now was then wrong too."""
         if self.age_s < YOUNG_S and self.per_unit > 0.0:
-            self._return_home()
-            self.age_s = self.departure_power = self.misfit_power = self.drift_rad = 0.0
-            self.errors.reopen(FIELD, 2, FIELD_PRIOR)
+            self._undefine_field()
+
+    @cython.cfunc
+    def _undefine_field(self) -> None:
+        self._return_home()
+        self.age_s = self.departure_power = self.misfit_power = self.drift_rad = 0.0
+        self.errors.reopen(FIELD, 2, FIELD_PRIOR)
 
     @cython.cfunc
     def unanchor(self) -> None:
@@ -249,7 +269,7 @@ class Compass:
         errors = self.errors
         gap = difference(seen, (model[0] + self.owed_turn_rad + self.drift_rad, model[1], model[2]))
         across = gap[0] * gap[0] - 4.0 * model[1] * model[1] * errors.variance(HEADING)
-        doubt = errors.variance(TILT) + errors.variance(TILT + 1)
+        doubt = errors.tilt_variance()
         if not self.disturbed:
             doubt += max(errors.variance(FIELD) - GOOD_FIT * GOOD_FIT, 0.0)
         return max(max(across, 0.0) + gap[1] * gap[1] + gap[2] * gap[2] - 4.0 * doubt, 0.0)
@@ -279,10 +299,20 @@ class Compass:
             self._return_home()
         elif self.candidate_s > self.acceptance_s:
             self._accept(as_local_field(self.candidate), self.home_iron)
-        elif self.fitting_s > self.acceptance_s + 2.0 * IRON_ONLY_S:
+        elif self.fitting_s > self.acceptance_s + 2.0 * IRON_ONLY_S or self._was_iron_all_along():
             swing = self.field[0] + self.owed_turn_rad
             self._accept((swing, self.field[1], self.field[2]), self.iron)
         return self.disturbed
+
+    @cython.cfunc
+    def _was_iron_all_along(self) -> bool:
+        """Whether turning has shown that the home field itself was read through hard iron."""
+        return (
+            self.home_is_suspect
+            and self.candidate_s < QUICK_FIT_S < self.fitting_s
+            and self.errors.variance(SWING) < QUICK_FIT_RAD**2 + self.errors.variance(HEADING)
+            and dot(self.iron, self.iron) > GOOD_FIT**2
+        )
 
     @cython.cfunc
     def _return_home(self) -> None:
@@ -291,19 +321,19 @@ class Compass:
             self.field = self.settled_field = self.home_field
             self.iron = self.home_iron
             self.errors.reopen(IRON, 3, IRON_PRIOR)
-            if self.disturbed_s > IRON_ONLY_S:
+            if self._doubts_field():
                 self.errors.reopen(SWING, 1, SWING_RAD)
                 self.errors.reopen(FIELD, 2, GOOD_FIT)
 
     @cython.cfunc
     def _accept(self, field: Vector, iron: Vector) -> None:
         """Make this the home field, and owe the turn to its north."""
-        shrink = 1.0 / (sqrt(field[1] * field[1] + field[2] * field[2]) + 1e-9)
-        self.per_unit *= shrink
+        shrink = 1.0 / (sqrt(field[1] * field[1] + field[2] * field[2]) + TINY)
+        self.per_unit = min(self.per_unit * shrink, 1.0 / TINY)
         self.home_field = (0.0, shrink * field[1], shrink * field[2])
         self.home_iron = scaled(iron, shrink)
         self.owed_turn_rad = wrapped(field[0])
-        self.drift_rad = self.departure_power = self.misfit_power = 0.0
+        self.drift_rad = self.departure_power = self.misfit_power = self.proving_rad = 0.0
         self.errors.widen(HEADING, 1, SWING_RAD**2)
         self._return_home()
 
@@ -324,7 +354,7 @@ class Compass:
             + MOTION_NOISE**2 * motion
             + RATE_NOISE**2 * rate_squared
             + (MISFIT_NOISE**2 + MISFIT_STEEPNESS**2 * level) * level
-            + TILT_MEMORY_S * (errors.variance(TILT) + errors.variance(TILT + 1))
+            + TILT_MEMORY_S * errors.tilt_variance()
         )
         variance = density / (span_s + 1e-12)
         east, north = world[0] / (seen[1] + 1e-12), world[1] / (seen[1] + 1e-12)
@@ -347,11 +377,15 @@ class Compass:
         self.errors.measure(residual, variance, True)
 
     @cython.cfunc
+    def _doubts_field(self) -> bool:
+        return self.home_is_suspect or self.disturbed_s > IRON_ONLY_S
+
+    @cython.cfunc
     def _refit(self, misfit: float, span_s: float) -> None:
         """Let the model, and not the heading, give way to a disturbance."""
         variance = REFIT_GAIN**2 * max(misfit - GOOD_FIT**2, 0.0) * span_s
         self.errors.widen(IRON, 3, variance)
-        if self.disturbed_s > IRON_ONLY_S and self.misfit_power > RECOVERED**2:
+        if self._doubts_field() and self.misfit_power > RECOVERED**2:
             self.errors.widen(SWING, 1, variance / (self.field[1] ** 2 + DISTURBED**2))
             self.errors.widen(FIELD, 2, variance)
 
@@ -366,6 +400,12 @@ class Compass:
         errors.widen(BIAS, 3, DRIFT_BIAS**2 * excess * motion)
         for axis in range(3):
             errors.widen(SCALE + 4 * axis, 1, DRIFT_SCALE**2 * excess * motion)
+
+    @cython.cfunc
+    def north_doubt(self) -> float:
+        """Further heading variance, while north is known or suspected to be elsewhere."""
+        suspected_rad = wrapped(self.field[0]) if self.disturbed and self.home_is_suspect else 0.0
+        return self.owed_turn_rad**2 + suspected_rad**2
 
     @cython.cfunc
     def settle(self, span_s: float) -> float:

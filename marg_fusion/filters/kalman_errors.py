@@ -60,6 +60,10 @@ class ErrorState:
         return self.covariance[state * (STATES + 1)]
 
     @cython.cfunc
+    def tilt_variance(self) -> float:
+        return self.variance(TILT) + self.variance(TILT + 1)
+
+    @cython.cfunc
     def attitude_row(self, axis: cython.int) -> Vector:
         cell = axis * STATES
         return self.covariance[cell], self.covariance[cell + 1], self.covariance[cell + 2]

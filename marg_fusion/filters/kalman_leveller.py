@@ -11,9 +11,13 @@ from marg_fusion.filters.shapes import Quaternion, Vector
 LEVELLING_S: Final = 1.5  # Long enough for a swinging arm to average out.
 CALM_LEVELLING_S: Final = 0.25
 CALM_SHARE: Final = 0.1  # Of gravity, by which the force may vary in calm.
+STILL: Final = 0.3  # On the scale from rest, 0, to motion, 1.
 FORCE_MEMORY_S: Final = 0.5
-LOST_TILT_RAD: Final = 0.2  # The mean force is this far from the vertical,
-LOST_S: Final = 1.0  # for this long.
+GRAVITY_MEMORY_S: Final = 3.0
+UPRIGHT_RAD: Final = 0.035
+LOST_TILT_RAD: Final = 0.2  # A turn of the force by this much,
+LOST_S: Final = 1.0  # for this long, means that tilt is lost; a smaller one must last longer.
+LEANING_S: Final = 8.0  # No acceleration stays even enough to pass for rest for longer.
 
 
 @cython.final
@@ -23,9 +27,14 @@ class Leveller:
     is_levelling: bool
     levelling_s: float
     is_calm: bool
+    gravity: float  # As this accelerometer reads it.
     lost_s: float
+    lost_rad: float
+    leaning_s: float
 
     def __init__(self) -> None:
+        self.gravity = GRAVITY
+        self.lost_rad = 0.0
         self.start(False)
 
     @cython.cfunc
@@ -33,7 +42,7 @@ class Leveller:
         self.mean_force = (0.0, 0.0, GRAVITY)
         self.is_levelling = is_levelling
         self.is_calm = True
-        self.levelling_s = self.lost_s = 0.0
+        self.levelling_s = self.lost_s = self.leaning_s = 0.0
 
     @cython.cfunc
     def turn(self, correction: Quaternion) -> None:
@@ -50,7 +59,12 @@ class Leveller:
         return scaled(unit((mean[1] + 1e-12, -mean[0], 0.0)), self._lean_rad())
 
     @cython.cfunc
-    def watch(self, force: Vector, span_s: float) -> bool:
+    def is_surely_level(self, motion: float) -> bool:
+        """Whether levelling was done in stillness, and that lasts."""
+        return self.is_calm and not self.is_levelling and motion < STILL
+
+    @cython.cfunc
+    def watch(self, force: Vector, span_s: float, at_rest: bool) -> bool:
         """Start levelling, and return true, if tilt is plainly wrong.
 
         Real acceleration makes the force longer than gravity; a tilt error only turns it.
@@ -58,10 +72,14 @@ class Leveller:
         if self.is_levelling:
             return False
         mean = self.mean_force = blend(self.mean_force, force, span_s / (span_s + FORCE_MEMORY_S))
-        is_turned = fabs(norm(mean) - GRAVITY) < 0.5 * (GRAVITY - mean[2])
-        is_lost = is_turned and self._lean_rad() > LOST_TILT_RAD
-        self.lost_s = self.lost_s + span_s if is_lost else 0.0
-        if self.lost_s > LOST_S:
+        lean_rad, size = self._lean_rad(), norm(mean)
+        if lean_rad < UPRIGHT_RAD:
+            self.gravity += span_s / (span_s + GRAVITY_MEMORY_S) * (size - self.gravity)
+        is_turned = lean_rad > UPRIGHT_RAD and fabs(size - self.gravity) < 0.5 * (size - mean[2])
+        self.lost_s = self.lost_s + span_s if is_turned else 0.0
+        self.leaning_s = self.leaning_s + span_s if at_rest and lean_rad > UPRIGHT_RAD else 0.0
+        if self.lost_s * min(lean_rad / LOST_TILT_RAD, 1.0) > LOST_S or self.leaning_s > LEANING_S:
+            self.lost_rad = lean_rad
             self.start(True)
         return self.is_levelling
 

@@ -17,6 +17,7 @@ class Sample:
 
     def __init__(self) -> None:
         self.dt = 0.0  # Seconds since the previous sample; may be zero.
+        self.gap_s = 0.0  # The part of dt in which samples are missing.
         self.gyro: Vector = (0.0, 0.0, 0.0)  # rad/s, bias included.
         self.gyro_clipped = False
         self.blind_s = 0.0  # The part of dt for which the rate is a guess: a gap or a bad reading.

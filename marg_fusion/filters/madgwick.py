@@ -78,13 +78,14 @@ class Madgwick(Kernel):
         descent: Quaternion = (0.0, 0.0, 0.0, 0.0)
         if sample.has_accel:
             descent = descent_direction(q, sample)
+        read_s = sample.dt - sample.gap_s  # One reading must not steer for a whole gap.
         if self.zeta > 0.0:  # Equation 10 of Tian and Tan 2012.
             error = multiply(conjugate(q), descent)
-            drift = scaled((error[1], error[2], error[3]), 2.0 * self.zeta * sample.dt)
+            drift = scaled((error[1], error[2], error[3]), 2.0 * self.zeta * read_s)
             self.bias = add(self.bias, drift)
         half = scaled(subtract(sample.gyro, self.bias), 0.5 * sample.dt)
         turned = multiply(q, (1.0, half[0], half[1], half[2]))  # (3, 4)
-        stride = self.gain * sample.dt
+        stride = self.gain * read_s
         self.nwu = normalized(  # (29, 30)
             (
                 turned[0] - stride * descent[0],

@@ -18,9 +18,11 @@ from marg_fusion.pipeline.faults import (
 ASSUMED_PERIOD_S: Final = 0.01  # Used only if the stamps have never advanced.
 LONGEST_PERIOD_S: Final = 10.0
 JUMP_S: Final = 1.0  # A step this long, and ten periods long, is a jump and not a gap.
-REWIND_S: Final = 0.25  # A step back of less, or of under ten periods, is disorder.
+REWIND_S: Final = 0.5  # A shorter step back is disorder, unless the stamps carry on from there.
 REPLAY_REACH_S: Final = 86400.0  # A loop may begin this long before the first stamp seen.
 GAP_PERIODS: Final = 4.0
+HURRIED_SHARE: Final = 0.1  # Of the period.
+SETTLED_STEPS: Final = 8
 PERIOD_SAMPLES: Final = 500  # Length of the running mean of the period.
 PACED_SAMPLES: Final = 200  # After a repeated or late stamp, pace this many samples evenly.
 LONGEST_BURST: Final = 64  # More samples than this on one stamp, and the clock is stuck.
@@ -33,38 +35,45 @@ class Clock:
     log: FaultLog
     constant_dt: float
     period_s: float
-    blind_s: float  # The part of the last step in which samples were missed.
+    gap_s: float  # The part of the last step in which samples were missed.
     jumped: bool  # The last stamp did not follow from those before it.
     looped: bool  # It went back to where the run began: a replay.
     started: bool
     first_t: float
     latest_t: float
+    previous_t: float
     owed_s: float  # Time that the stamps have shown but the steps have not yet.
     unevenness_s: float
-    steps: cython.int
-    stalled: cython.int
-    paced: cython.int
+    # Counts of samples:
+    steps: cython.int  # in the mean period,
+    stalled: cython.int  # since the latest stamp,
+    trailing: cython.int  # of those, the ones that rose,
+    hurried: cython.int  # in a row that came far too soon,
+    since_gap: cython.int
+    paced: cython.int  # and still to be spaced evenly.
 
     def __init__(self, log: FaultLog) -> None:
         self.log = log
-        self.constant_dt = self.period_s = self.blind_s = self.unevenness_s = 0.0
-        self.first_t = self.latest_t = self.owed_s = 0.0
+        self.constant_dt = self.period_s = self.gap_s = self.unevenness_s = 0.0
+        self.first_t = self.latest_t = self.previous_t = self.owed_s = 0.0
         self.jumped = self.looped = self.started = False
-        self.steps = self.stalled = self.paced = 0
+        self.steps = self.stalled = self.trailing = self.hurried = self.paced = 0
+        self.since_gap = LONGEST_BURST
 
     @cython.cfunc
     def advance(self, t: float, is_duplicate: bool) -> float:
         """The step in seconds up to the sample stamped `t`."""
         self.jumped = self.looped = False
-        self.blind_s = 0.0
+        self.gap_s = 0.0
         if not self.started and isfinite(t):
             self.started = True
-            self.first_t = self.latest_t = t
+            self.first_t = self.latest_t = self.previous_t = t
             return self.constant_dt
         step = t - self.latest_t if isfinite(t) else 0.0
+        self.trailing = self.trailing + (t > self.previous_t) if step < 0.0 else 0
+        self.previous_t = t
         if self._is_jump(step):
-            self._jump(t, step)
-            return self.constant_dt or self.period_s
+            return self._jump(t, step)
         if self.constant_dt > 0.0:
             self.latest_t += step
             return self.constant_dt
@@ -76,21 +85,23 @@ class Clock:
     @cython.cfunc
     def _is_jump(self, step: float) -> bool:
         if step < 0.0:
-            return -step > max(REWIND_S, 10.0 * self.period_s)
-        if step > LONGEST_PERIOD_S:
-            return True
-        return step > JUMP_S and self.steps > 0 and step > 10.0 * self.period_s
+            return -step > REWIND_S or self.trailing > SETTLED_STEPS
+        if step <= JUMP_S:
+            return False
+        return step > LONGEST_PERIOD_S or (self.steps > 0 and step > 10.0 * self.period_s)
 
     @cython.cfunc
-    def _jump(self, t: float, step: float) -> None:
+    def _jump(self, t: float, step: float) -> float:
         self.log.note(STAMP_LEAP if step > 0.0 else STAMP_REWIND)
         self.jumped = True
-        self.looped = step < 0.0 and -REPLAY_REACH_S < t - self.first_t < JUMP_S
+        self.looped = step < -REWIND_S and -REPLAY_REACH_S < t - self.first_t < JUMP_S
         self.latest_t = t
         self.owed_s = 0.0
-        self.stalled = 0
-        if self.steps < 8:  # One wild stamp among the first must not set the period for good.
+        self.stalled = self.trailing = 0
+        if self.steps < SETTLED_STEPS:  # A wild stamp among the first must not set the period.
             self.steps = 0
+            self.period_s = 0.0
+        return self.constant_dt if self.constant_dt > 0.0 else self.period_s
 
     @cython.cfunc
     def _forward(self, step: float) -> float:
@@ -98,23 +109,37 @@ class Clock:
             step = max(step - (self.stalled - LONGEST_BURST) * self._period(), 0.0)
         covered = 1 + min(self.stalled, LONGEST_BURST)
         self.stalled = 0
-        if self.steps >= 8 and step > (GAP_PERIODS + covered) * self.period_s:
-            self.log.note(GAP)
-            if self.paced == 0:
-                self.blind_s = step - self.period_s
-        elif self.steps >= 8:
-            self.unevenness_s += 0.01 * (fabs(step - self.period_s) - self.unevenness_s)
-            if self.unevenness_s > 0.25 * self.period_s and self.paced == 0:
-                self.log.note(STAMP_JITTER)
-        self.steps = min(self.steps + covered, PERIOD_SAMPLES)
-        if self.blind_s == 0.0:
+        is_lone_gap = self.steps >= SETTLED_STEPS and self._inspect(step, covered)
+        if not is_lone_gap:
+            self.steps = min(self.steps + covered, PERIOD_SAMPLES)
             self.period_s += (step - covered * self.period_s) / self.steps
-        else:  # A gap hardly moves the period, but a lasting drop in rate does.
-            self.period_s *= 1.02
         if self.paced == 0 and self.owed_s == 0.0:
             return step
         self.owed_s += step
         return self._pace()
+
+    @cython.cfunc
+    def _inspect(self, step: float, covered: cython.int) -> bool:
+        """Compare a step with the period. True for a gap that says nothing about the rate."""
+        self.hurried = self.hurried + 1 if step < HURRIED_SHARE * self.period_s else 0
+        if self.hurried > LONGEST_BURST:  # No burst, then: the rate has gone up.
+            self.steps = self.hurried = self.paced = 0
+            self.owed_s = self.unevenness_s = 0.0
+        elif self.hurried >= 2:  # Samples stamped as a batch of them arrived.
+            self.log.note(STAMP_DISORDER)
+            self.paced = PACED_SAMPLES
+        if step <= (GAP_PERIODS + covered) * self.period_s:
+            self.since_gap = min(self.since_gap + 1, LONGEST_BURST)
+            self.unevenness_s += 0.01 * (fabs(step - self.period_s) - self.unevenness_s)
+            if self.unevenness_s > 0.25 * self.period_s and self.paced == 0:
+                self.log.note(STAMP_JITTER)
+            return False
+        if self.paced == 0:
+            self.log.note(GAP)
+            self.gap_s = step - self.period_s
+        is_lone = self.since_gap == LONGEST_BURST
+        self.since_gap = 0
+        return is_lone
 
     @cython.cfunc
     def _standstill(self, is_duplicate: bool) -> float:
@@ -141,7 +166,7 @@ class Clock:
         share = REPAYMENT if self.paced > 0 else 1.0
         step = self.period_s + share * (self.owed_s - self.period_s)
         step = min(max(step, 0.0), LONGEST_PERIOD_S)
-        self.owed_s -= step
+        self.owed_s = max(self.owed_s - step, -JUMP_S)
         if self.paced == 0 and fabs(self.owed_s) < 1e-9:
             self.owed_s = 0.0
         return step

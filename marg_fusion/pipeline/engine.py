@@ -202,9 +202,10 @@ class Engine:
         is_duplicate = same(gyro, self.previous_gyro) and same(accel, self.previous_accel)
         self.previous_gyro, self.previous_accel = gyro, accel
         sample.dt = self.clock.advance(t, is_duplicate)
-        sample.blind_s = self.clock.blind_s
+        sample.gap_s = sample.blind_s = self.clock.gap_s
         self.log.now_s += sample.dt
         if self.clock.looped:
+            sample.dt = self.clock.constant_dt  # As for the very first sample.
             self._forget()
 
         old_accel, old_mag, had_mag = sample.accel, sample.mag, sample.has_mag
@@ -212,7 +213,9 @@ class Engine:
         self.screen.take_accel(sample, accel)
         self.screen.take_mag(sample, mag, self.kernel.bias)
         sample.gyro_clipped = self.screen.gyro_age_s == 0.0 and self.clipping.is_clipped(
-            gyro, not is_duplicate or (sample.mag_is_new and not same(old_mag, sample.mag))
+            gyro,
+            sample.dt,
+            not is_duplicate or (sample.mag_is_new and not same(old_mag, sample.mag)),
         )
         if sample.gyro_clipped:
             self.log.note(GYRO_CLIPPED)
@@ -271,7 +274,7 @@ class Engine:
     @cython.cfunc
     def _track(self) -> None:
         sample = self.sample
-        if sample.has_mag and not self.knows_north:
+        if (sample.has_mag and not self.knows_north) or self.screen.field_is_unrelated:
             self.knows_north = True
             self.kernel.find_north(sample)
         before = self.kernel.orientation

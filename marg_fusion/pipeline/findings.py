@@ -27,7 +27,7 @@ _WORDS = {
     ),
     faults.STAMP_DISORDER: (
         "stamp_disorder",
-        "Stamps repeat or are out of order, so samples are spaced evenly instead. Stamp each "
+        "Stamps repeat, bunch up or are out of order, so samples are spaced evenly instead. Stamp each "
         "sample in the driver, or set constant_dt.",
     ),
     faults.STAMP_STUCK: (

@@ -5,7 +5,18 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import GRAVITY, add, cross, dot, norm, scaled, subtract
+from marg_fusion.filters.algebra import (
+    GRAVITY,
+    add,
+    blend,
+    cross,
+    dot,
+    from_rotation_vector,
+    norm,
+    rotate,
+    scaled,
+    subtract,
+)
 from marg_fusion.filters.shapes import Vector
 from marg_fusion.pipeline.blocks import Block
 from marg_fusion.pipeline.faults import (
@@ -20,6 +31,8 @@ from marg_fusion.pipeline.faults import (
 VERDICT_BLOCKS: Final = 20
 TELLING_RATE: Final = 1.5  # rad/s at which a direction that stands still belies the gyro.
 IMPLAUSIBLE_RATE: Final = 35.0  # rad/s, kept up for a whole verdict.
+BLURRING_RATE: Final = 6.0  # rad/s above which a block's mean says little.
+FORCE_MEMORY_S: Final = 5.0
 AXES_EVIDENCE: Final = 0.03  # rad², summed over blocks: a quarter turn or so.
 
 
@@ -98,6 +111,8 @@ class Agreement:
 class Monitor:
     log: FaultLog
     previous_rate: Vector
+    mean_force: Vector  # Carried along by the gyro, so that all but gravity averages out.
+    mean_force_s: float
     span_s: float
     blocks: cython.int
     blocks_like_degrees: cython.int
@@ -111,8 +126,8 @@ class Monitor:
 
     def __init__(self, log: FaultLog) -> None:
         self.log = log
-        self.previous_rate = (0.0, 0.0, 0.0)
-        self.span_s = 0.0
+        self.previous_rate = self.mean_force = (0.0, 0.0, 0.0)
+        self.span_s = self.mean_force_s = 0.0
         self.blocks = self.blocks_like_degrees = self.axes_doubts = 0
         self.rate, self.accel_size, self.field_size = Spread(), Spread(), Spread()
         self.gravity, self.field, self.axes = Agreement(), Agreement(), Agreement()
@@ -126,10 +141,15 @@ class Monitor:
         self.rate.take(rate)
         if 0.0 < accel_squared < 1e10:
             self.accel_size.take(sqrt(accel_squared))
+        self.mean_force_s = min(self.mean_force_s + block.span_s, FORCE_MEMORY_S + block.span_s)
+        if rate > BLURRING_RATE or block.is_blind:
+            self.mean_force_s = block.span_s
+        carried = rotate(from_rotation_vector(scaled(turn, -1.0)), self.mean_force)
+        self.mean_force = blend(carried, block.accel, block.span_s / (self.mean_force_s + 1e-12))
         self.gravity.take(block.accel, norm(block.accel), turn)
         self.field.take(block.mag, field_size, turn)
         # Slower turns drown in bias and noise; faster ones blur within a block.
-        is_telling = 0.15 < rate < 6.0 and not block.is_blind
+        is_telling = 0.15 < rate < BLURRING_RATE and not block.is_blind
         self.axes.take(block.mag, field_size if is_telling else 0.0, turn)
         if is_telling and field_size > 0.0:
             self.field_size.take(field_size)
@@ -164,11 +184,15 @@ class Monitor:
     def _judge_accel(self) -> None:
         size = self.accel_size.mean()
         if 2.0 * self.accel_size.count > VERDICT_BLOCKS:
-            if 0.85 < size < 1.5 and self.accel_size.is_within(0.25):
+            is_weak = size < 0.5 * GRAVITY and self.mean_force_s >= FORCE_MEMORY_S
+            lasting = norm(self.mean_force)
+            if (0.85 < size < 1.5 and self.accel_size.is_within(0.15)) or (
+                is_weak and 0.9 < lasting < 1.1
+            ):
                 self.log.note(ACCEL_IN_G)
             elif 850.0 < size < 1500.0 and self.accel_size.is_within(0.25):
                 self.log.note(ACCEL_IN_MILLI_G)
-            elif size < 0.7:
+            elif size < 0.7 or (is_weak and lasting < 0.7):
                 self.log.note(GRAVITY_REMOVED)
         self.accel_size.clear()
 

@@ -83,6 +83,3 @@ def _flatten(tree: Mapping[str, Any], prefix: str) -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
-
-
-_sections = node_sections

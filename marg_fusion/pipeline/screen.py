@@ -26,8 +26,10 @@ FREE_FALL: Final = 0.5  # m/s²; below one g read as m/s², so that such data st
 STRONGEST_ACCEL: Final = 600.0  # m/s²; 32 g on each axis.
 WEAKEST_FIELD_SQUARED: Final = 1e-30  # In any unit.
 STRONGEST_FIELD_SQUARED: Final = 1e30
-FIELD_SPIKE_SQUARED: Final = 900.0  # Thirty times the previous reading, or a thirtieth.
-FIELD_SPIKE_READINGS: Final = 5  # A spike that outlasts this many readings is the new normal.
+USUAL_FIELD_WEIGHT: Final = 0.001
+SPIKE_SQUARED: Final = 900.0  # Thirty times the usual field, or a thirtieth.
+SPIKE_READINGS: Final = 5  # A spike is the new normal after this many readings,
+SPIKE_S: Final = 10.0  # and this long, or as long as the old normal had lasted.
 MAG_HOLD_S: Final = 1.5
 
 
@@ -68,8 +70,12 @@ class Screen:
     use_mag: bool
     gyro_age_s: float
     mag_age_s: float
-    field_squared: float
-    field_spikes: cython.int
+    usual_squared: float
+    usual_s: float
+    spike_squared: float
+    spike_began_s: float
+    spikes: cython.int
+    field_is_unrelated: bool  # This reading began a new normal, so the old one says nothing of it.
     gyro_like_degrees: bool  # Too fast to be true, but not if its unit is degrees.
     last_accel: Vector  # The last possible reading, which in free fall is too weak to fuse.
     accel_size_squared: float  # Of the last reading, good or not.
@@ -78,10 +84,11 @@ class Screen:
         self.log = log
         self.gyro, self.accel, self.mag = Correction(), Correction(), Correction()
         self.use_mag = True
-        self.gyro_age_s = self.mag_age_s = self.field_squared = self.accel_size_squared = 0.0
+        self.gyro_age_s = self.mag_age_s = self.accel_size_squared = 0.0
         self.last_accel = (0.0, 0.0, 0.0)
-        self.field_spikes = 0
-        self.gyro_like_degrees = False
+        self.usual_squared = self.usual_s = self.spike_squared = self.spike_began_s = 0.0
+        self.spikes = 0
+        self.gyro_like_degrees = self.field_is_unrelated = False
 
     # Each test below is written so that NaN fails it.
 
@@ -115,14 +122,16 @@ class Screen:
 
     @cython.cfunc
     def take_mag(self, sample: Sample, raw: Vector, bias: Vector) -> None:
-        sample.mag_is_new = False
+        sample.mag_is_new = self.field_is_unrelated = False
         if not self.use_mag:
             sample.has_mag = False
             return
         if not (isnan(raw[0]) and isnan(raw[1]) and isnan(raw[2])):
             field = self.mag.apply(raw)
             # Drivers send zeros for "no reading"; an offset must not make a field of them.
-            if fabs(raw[0]) + fabs(raw[1]) + fabs(raw[2]) > 0.0 and self._is_field(field):
+            if fabs(raw[0]) + fabs(raw[1]) + fabs(raw[2]) > 0.0 and self._is_field(
+                field, min(self.mag_age_s, MAG_HOLD_S) + sample.dt
+            ):
                 sample.mag = field
                 sample.mag_is_new = sample.has_mag = True
                 self.mag_age_s = 0.0
@@ -137,15 +146,27 @@ class Screen:
             sample.mag = rotate(from_rotation_vector(turn_back), sample.mag)
 
     @cython.cfunc
-    def _is_field(self, field: Vector) -> bool:
+    def _is_field(self, field: Vector, elapsed_s: float) -> bool:
         squared = dot(field, field)
         if not WEAKEST_FIELD_SQUARED < squared < STRONGEST_FIELD_SQUARED:
             return False
-        previous = self.field_squared
-        is_spike = max(squared, previous) > FIELD_SPIKE_SQUARED * min(squared, previous)
-        if is_spike and previous > 0.0 and self.field_spikes < FIELD_SPIKE_READINGS:
-            self.field_spikes += 1
+        if is_alike(squared, self.usual_squared):
+            self.usual_squared += USUAL_FIELD_WEIGHT * (squared - self.usual_squared)
+            self.usual_s += elapsed_s
+            self.spikes = 0
+            return True
+        if self.spikes == 0 or not is_alike(squared, self.spike_squared):
+            self.spike_squared, self.spike_began_s, self.spikes = squared, self.log.now_s, 0
+        self.spikes = min(self.spikes + 1, SPIKE_READINGS)
+        has_lasted = self.log.now_s - self.spike_began_s >= min(self.usual_s, SPIKE_S)
+        if self.usual_squared > 0.0 and not (has_lasted and self.spikes == SPIKE_READINGS):
             return False
-        self.field_squared = squared
-        self.field_spikes = 0
+        self.field_is_unrelated = self.usual_squared > 0.0
+        self.usual_squared, self.usual_s, self.spikes = squared, 0.0, 0
         return True
+
+
+@cython.cfunc
+@cython.inline
+def is_alike(squared: float, other_squared: float) -> bool:
+    return max(squared, other_squared) < SPIKE_SQUARED * min(squared, other_squared)
