@@ -167,7 +167,7 @@ class PairError:
         if self._gyros_alone is None:
             self._gyros_alone = self._motions(None)
         pairs = zip(self._motions(trial), self._gyros_alone[::-1], strict=True)
-        return float(np.hypot(*(rms_angle_deg(*pair) for pair in pairs)) / np.sqrt(2))
+        return float(np.sqrt(np.mean([rms_angle_deg(*pair) ** 2 for pair in pairs])))
 
     def shared_error_deg(self, curves: list[Curve]) -> float:
         """How far both estimates move together, among values on which they agree about as well."""
