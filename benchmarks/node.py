@@ -86,6 +86,19 @@ class Subject:
             "achieved_hz": achieved_hz,
         }
 
+    def time_to_first_output_s(self) -> float:
+        """From starting the process, with the input already flowing at 100 Hz."""
+        self.answers.clear()
+        started_s = time.perf_counter()
+        with Process(self.command):
+            for sample in self.samples(6000):
+                self.player.send(sample)
+                self._spin_until(time.perf_counter() + 0.01)
+                if self.answers:
+                    break
+        self._drain(sys.maxsize)
+        return self.answers[0][1] - started_s
+
     def _cpu_s(self) -> float:
         """Of all threads, in finer steps than psutil's: Linux's clock id for a process."""
         return time.clock_gettime((~self.process.pid << 3) | 2)
@@ -147,19 +160,14 @@ def loss(probe: Probe) -> None:
 
 
 def start(probe: Probe) -> None:
-    subject, times_s = Subject(probe, "fusion_node"), []
-    for _ in range(5):
-        subject.answers.clear()
-        started_s = time.perf_counter()
-        with Process(subject.command):
-            for sample in subject.samples(6000):
-                subject.player.send(sample)
-                probe.executor.spin_once(timeout_sec=0.01)
-                if subject.answers:
-                    break
-        times_s.append(subject.answers[0][1] - started_s)
-        subject._drain(sys.maxsize)
-    print(f"Start to first output: median {np.median(times_s):.2f} s, worst {max(times_s):.2f} s")
+    """The sandbox announces the sender every 0.25 s; with DDS's usual 3 s, either may wait that."""
+    for name in COMMANDS:
+        subject = Subject(probe, name)
+        times_s = [subject.time_to_first_output_s() for _ in range(5)]
+        print(
+            f"Start to first output, {name}: median {np.median(times_s):.2f} s, "
+            f"worst {max(times_s):.2f} s"
+        )
 
 
 def memory(probe: Probe) -> None:

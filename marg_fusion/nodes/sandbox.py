@@ -16,7 +16,8 @@ from marg_fusion.errors import MargFusionError
 # Robots mostly use low domains; those above 101 clash with Linux's ephemeral ports.
 _DOMAINS = range(40, 102)
 
-# Shared memory alone, so no socket is opened at all.
+# Shared memory alone, so no socket is opened at all. A new process may not find the others until
+# they next announce themselves, which by default is every 3 s.
 _LOCAL_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
@@ -29,6 +30,11 @@ _LOCAL_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
     <rtps>
       <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports><transport_id>memory</transport_id></userTransports>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
     </rtps>
   </participant>
 </profiles>
