@@ -8,6 +8,7 @@ shows white noise; bias instability and random walk take hours. Example:
 
 import argparse
 import math
+import textwrap
 
 from marg_fusion.analysis.sensor.allan import TERMS, Coefficient
 from marg_fusion.analysis.sensor.noise import (
@@ -51,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     text = _text(noise)
     if left := [name for name in NOISE_PARAMETERS if name not in changes]:
-        text += f"\nNot shown, so left unchanged: {', '.join(left)}."
+        text += "\n" + textwrap.fill(f"Not shown, so left unchanged: {', '.join(left)}.", 100)
     if start.get("filter") == "wiener":
         text += "\nwiener also loses accuracy to errors that rest does not show; run `tune` next."
     sensor_options.conclude(arguments, start, changes, figures | sensors, text)

@@ -78,7 +78,15 @@ def test_planar_mode_recovers_heading_on_the_floor(mounting):
     recording = recorded(motion, gyro_bias=BIAS, **IRON)
     changes = calibrate(Readings(recording, {}), planar=True).changes
     assert worst_heading_deg(motion, changes, **IRON) < 1.0
-    assert fused_error(recording, changes).heading_deg < 1.0
+    # On a curve the filter's own tilt error would show too, so this turn is on the spot.
+    on_the_spot = motions.mounted(motions.spin((0.0, 0.0, 0.5)), rpy_rad=mounting)
+    assert fused_error(recorded(on_the_spot, gyro_bias=BIAS, **IRON), changes).heading_deg < 1.0
+
+
+def test_wrong_axes_are_warned_of():
+    recording = recorded(**IRON)
+    with pytest.warns(UserWarning, match="axes disagree"):
+        assert calibrate(Readings(replace(recording, mag=recording.mag @ SWAP), {})).mag
 
 
 def test_the_dip_gives_planar_mode_the_vertical_offset():

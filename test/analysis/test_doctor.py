@@ -125,8 +125,8 @@ CURABLE = {
     "gyro_unit": replace(SOUND, gyro=SOUND.gyro * 7509),
     "mag_calibration": recorded(**IRON),
     "rate": replace(recorded(rate_hz=200.0), t=np.zeros(8000)),
-    "stamp_disorder": replace(SOUND, t=SOUND.t + 0.03 * RANDOM),
-    "stamp_jitter": replace(SOUND, t=SOUND.t[ROWS // 10 * 10] + ROWS % 10 * 1e-5),
+    "stamp_disorder": replace(SOUND, t=SOUND.t[ROWS // 10 * 10] + ROWS % 10 * 1e-5),
+    "stamp_jitter": replace(SOUND, t=SOUND.t + 0.009 * RANDOM),
 }
 
 
@@ -191,7 +191,7 @@ def test_a_fault_that_no_parameter_cures_is_named(key, recording):
 @pytest.mark.parametrize("delay_s", [-0.03, 0.0, 0.045, 0.15])
 def test_the_delay_is_found_within_a_sample(delay_s):
     checks = examine(recorded(mag_delay_s=delay_s, mag_every=2, **IRON))[2]
-    assert checks["mag_delay"].figures["delay_s"] == pytest.approx(delay_s, abs=0.005)
+    assert checks["mag_delay"].figures["delay_s"] == pytest.approx(delay_s, abs=0.002)
 
 
 @pytest.mark.parametrize("motion", [motions.still(), CIRCLING])

@@ -1,15 +1,18 @@
 """Each calibration that a recording supports."""
 
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from marg_fusion.analysis.sensor.check_field import check_axes, compare_with_gyro
 from marg_fusion.analysis.sensor.check_units import require_si
 from marg_fusion.analysis.sensor.iron import IronFit, fit_circle, fit_sphere
 from marg_fusion.analysis.sensor.poses import AccelFit, fit_accel, fit_gyro
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.stillness import GyroBias, still_stretches
+from marg_fusion.analysis.sensor.turning import liveliest_pieces
 
 
 @dataclass
@@ -46,6 +49,7 @@ def calibrate(
 
     def mag(present: Readings) -> dict[str, Any]:
         found.mag = fit_circle(present, dip_rad) if planar else fit_sphere(present)
+        _warn_of_axes(present.changed(found.mag.changes))
         return found.mag.changes
 
     fits: dict[str, Callable[[Readings], dict[str, Any]]]
@@ -57,3 +61,15 @@ def calibrate(
             found.refusals[sensor] = str(refusal)
         show(done / len(fits))
     return found
+
+
+def _warn_of_axes(calibrated: Readings) -> None:
+    """Swapped axes lie on a perfect sphere too."""
+    agreement = compare_with_gyro(calibrated, liveliest_pieces(calibrated))
+    axes = check_axes(calibrated, agreement, north=None)
+    if axes.status == "problem" and "candidates" in axes.figures:
+        warnings.warn(
+            "the magnetometer's axes disagree with the gyro's, which no calibration mends; run "
+            "`marg-fusion doctor` on the same parameter file",
+            stacklevel=2,
+        )

@@ -178,7 +178,7 @@ def check_calibration(readings: Readings, agreement: Agreement | None) -> Check:
     figures = {"size_spread": spread, "hard_iron": agreement.hard_iron}
     varies = f"The field's size varies by ±{spread:.0%} as the sensor turns"
     if agreement.hard_iron >= HARMLESS_IRON:
-        varies += f", and hard iron bends it by {np.degrees(agreement.hard_iron):.0f}°"
+        varies += f", and hard iron bends it by {np.degrees(np.arctan(agreement.hard_iron)):.0f}°"
     for fit_iron in (fit_sphere, fit_circle):
         try:
             fit = fit_iron(readings)

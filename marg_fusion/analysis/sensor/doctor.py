@@ -11,7 +11,7 @@ from marg_fusion.analysis.sensor.check import Check
 from marg_fusion.analysis.sensor.poses import fit_accel
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.stillness import gyro_bias, still_stretches
-from marg_fusion.analysis.sensor.turning import liveliest_pieces
+from marg_fusion.analysis.sensor.turning import Pieces, liveliest_pieces
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import STANDARD_GRAVITY
 
@@ -72,10 +72,7 @@ def diagnose(
         residue = np.zeros(3) if bias.changes else bias.figures.get("bias", np.zeros(3))
         unbiased = found.readings.changed(found.readings.less("gyro", residue))
         pieces = liveliest_pieces(unbiased) if is_gyro_sound else None
-        agreement = check_field.compare_with_gyro(found.readings, pieces)
-        if agreement and not has_gravity:
-            agreement = replace(agreement, dip_deg=0.0)
-        _check_field(found, agreement, north)
+        _check_field(found, pieces, has_gravity, north)
     return found
 
 
@@ -90,11 +87,16 @@ def _check_gyro(found: Diagnosis) -> bool:
 
 
 def _check_field(
-    found: Diagnosis, agreement: check_field.Agreement | None, north: bool | None
+    found: Diagnosis, pieces: Pieces | None, has_gravity: bool, north: bool | None
 ) -> None:
+    agreement = check_field.compare_with_gyro(found.readings, pieces)
+    if agreement and not has_gravity:
+        agreement = replace(agreement, dip_deg=0.0)
     found.add(check_field.check_axes(found.readings, agreement, north))
-    found.add(check_field.check_delay(found.readings, agreement))
     calibration = found.add(check_field.check_calibration(found.readings, agreement))
+    if calibration.changes:  # Soft iron blurs the delay.
+        agreement = check_field.compare_with_gyro(found.readings, pieces)
+    found.add(check_field.check_delay(found.readings, agreement))
     is_calibrated = not calibration.is_unsolved
     found.add(check_field.check_unit(found.readings, agreement, is_calibrated))
     if is_calibrated:
