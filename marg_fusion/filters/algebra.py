@@ -1,6 +1,6 @@
 """Vector and quaternion arithmetic for one sample, inlined into each compiled module."""
 
-from math import atan2, cos, sin, sqrt
+from math import atan2, cos, fabs, sin, sqrt
 from typing import Final
 
 import cython
@@ -117,7 +117,13 @@ def conjugate(q: Quaternion) -> Quaternion:
 @cython.inline
 def normalized(q: Quaternion) -> Quaternion:
     """`q` at unit length; zero stays zero."""
-    factor = 1.0 / (sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3]) + TINY)
+    squared = (q[0] * q[0] + q[1] * q[1]) + (q[2] * q[2] + q[3] * q[3])
+    excess = squared - 1.0
+    if fabs(excess) < 0.002:  # Here the series is good to 1e-14, and waits for no root or division.
+        power = excess * excess
+        factor = (1.0 - 0.5 * excess) + power * ((0.375 - 0.3125 * excess) + 0.2734375 * power)
+    else:
+        factor = 1.0 / (sqrt(squared) + TINY)
     return q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor
 
 

@@ -10,9 +10,10 @@ from marg_fusion.filters.algebra import (
     conjugate,
     multiply,
     normalized,
-    rotate,
     scaled,
     subtract,
+    to_matrix,
+    transform,
     unit,
 )
 from marg_fusion.filters.kernel import Kernel, Sample
@@ -45,15 +46,38 @@ def gradient(q: Quaternion, north: float, up: float, measured: Vector) -> Quater
 @cython.inline
 def descent_direction(q: Quaternion, sample: Sample) -> Quaternion:
     """The normalised gradient (21), or zero."""
-    w, x, y, z = gradient(q, 0.0, 1.0, unit(sample.accel))
+    w, x, y, z = q
+    up = unit(sample.accel)
+    f0 = 2.0 * (x * z - w * y) - up[0]  # (12)
+    f1 = 2.0 * (w * x + y * z) - up[1]
+    f2 = 2.0 * (0.5 - x * x - y * y) - up[2]
+    w, x, y, z = (  # (13): `gradient` with the terms that vanish for gravity left out.
+        2.0 * (x * f1 - y * f0),
+        2.0 * (z * f0 + w * f1) - 4.0 * x * f2,
+        2.0 * (z * f1 - w * f0) - 4.0 * y * f2,
+        2.0 * (x * f0 + y * f1),
+    )
     if sample.has_mag:
         mag = unit(sample.mag)
-        field = rotate(q, mag)  # (31, 32): the reference takes the reading's own dip.
+        field = transform(to_matrix(q), mag)  # (31, 32): the reference takes the reading's own dip.
         part = gradient(q, sqrt(field[0] * field[0] + field[1] * field[1]), field[2], mag)
         w, x, y, z = w + part[0], x + part[1], y + part[2], z + part[3]
-    length = sqrt(w * w + x * x + y * y + z * z)
-    factor = 1.0 / length if length > ROUNDING_NOISE else 0.0
+    squared = (w * w + x * x) + (y * y + z * z)
+    # Written so that the processor takes the root and the quotient side by side.
+    factor = sqrt(squared) * (1.0 / squared) if squared > ROUNDING_NOISE**2 else 0.0
     return w * factor, x * factor, y * factor, z * factor
+
+
+@cython.cfunc
+@cython.inline
+def quarter_turned(q: Quaternion, sign: float) -> Quaternion:
+    """`q` turned by 90° about the vertical: NWU to ENU, or with a negative sign, back."""
+    return (
+        HALF_ROOT_TWO * (q[0] - sign * q[3]),
+        HALF_ROOT_TWO * (q[1] - sign * q[2]),
+        HALF_ROOT_TWO * (q[2] + sign * q[1]),
+        HALF_ROOT_TWO * (q[3] + sign * q[0]),
+    )
 
 
 @cython.final
@@ -70,7 +94,7 @@ class Madgwick(Kernel):
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
-        self.nwu = multiply((HALF_ROOT_TWO, 0.0, 0.0, -HALF_ROOT_TWO), self.orientation)
+        self.nwu = quarter_turned(self.orientation, -1.0)
 
     @cython.cfunc
     def step(self, sample: Sample) -> None:
@@ -94,7 +118,7 @@ class Madgwick(Kernel):
                 turned[3] - stride * descent[3],
             )
         )
-        self.orientation = multiply((HALF_ROOT_TWO, 0.0, 0.0, HALF_ROOT_TWO), self.nwu)
+        self.orientation = quarter_turned(self.nwu, 1.0)
 
 
 SPEC = FilterSpec(
