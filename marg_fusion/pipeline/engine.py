@@ -20,7 +20,9 @@ from marg_fusion.filters.algebra import (
     transform,
     unit,
 )
+from marg_fusion.filters.blocks import Block
 from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.rest import RestDetector
 from marg_fusion.filters.shapes import (
     FlagTable,
     Matrix,
@@ -30,12 +32,10 @@ from marg_fusion.filters.shapes import (
     Table,
     Vector,
 )
-from marg_fusion.pipeline.blocks import Block
 from marg_fusion.pipeline.clipping import Clipping
 from marg_fusion.pipeline.clock import Clock
 from marg_fusion.pipeline.faults import DIVERGED, FIELD_DISTURBED, GYRO_CLIPPED, FaultLog
 from marg_fusion.pipeline.monitor import Monitor
-from marg_fusion.pipeline.rest import RestDetector
 from marg_fusion.pipeline.screen import Screen
 
 COMPILED = cython.compiled

@@ -27,8 +27,8 @@ _WORDS = {
     ),
     faults.STAMP_DISORDER: (
         "stamp_disorder",
-        "Stamps repeat, bunch up or are out of order, so samples are spaced evenly instead. Stamp each "
-        "sample in the driver, or set constant_dt.",
+        "Stamps repeat, bunch up or are out of order, so samples are spaced evenly instead. "
+        "Stamp each sample in the driver, or set constant_dt.",
     ),
     faults.STAMP_STUCK: (
         "stamp_stuck",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marg_fusion import rotation
-from marg_fusion.errors import InputError
+from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline import settings
@@ -38,6 +38,7 @@ class Pipeline(Engine):
         name = self._filter if filter is None else FILTER_PARAMETER.check(filter)
         shared = {parameter.name for parameter in settings.PIPELINE_PARAMETERS}
         kept = {k: v for k, v in self._values.items() if k in shared or name == self._filter}
+        _refuse_other_filters_parameters(name, set(changes) - shared)
         values = resolve((*settings.PIPELINE_PARAMETERS, *FILTERS[name].parameters), kept | changes)
         corrections = [settings.correction(values, sensor) for sensor in settings.SENSORS]
 
@@ -130,6 +131,16 @@ class Pipeline(Engine):
     def covariance(self) -> Array:
         """(3, 3) rad², about the world's axes."""
         return np.array(self.outputs()[2])
+
+
+def _refuse_other_filters_parameters(name: str, given: set[str]) -> None:
+    for key in sorted(given):
+        owners = [n for n, spec in FILTERS.items() if any(p.name == key for p in spec.parameters)]
+        if owners and name not in owners:
+            raise ParameterError(
+                f"parameter '{key}' belongs to {', '.join(owners)}, not to {name}; choose that "
+                "filter or leave it out"
+            )
 
 
 def checked_samples(

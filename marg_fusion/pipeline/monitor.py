@@ -17,8 +17,8 @@ from marg_fusion.filters.algebra import (
     scaled,
     subtract,
 )
+from marg_fusion.filters.blocks import Block
 from marg_fusion.filters.shapes import Vector
-from marg_fusion.pipeline.blocks import Block
 from marg_fusion.pipeline.faults import (
     ACCEL_IN_G,
     ACCEL_IN_MILLI_G,
