@@ -32,9 +32,14 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 # No -ffast-math, which removes NaN checks, and no -march=native, which ties a wheel to one CPU.
-COMPILER_FLAGS = ["-O3", "-g0", "-fno-math-errno",
-"--param=max-inline-insns-auto=300",  # Else calls between the stages cost a sixth of the time.
-"-Wno-unused-function", "-Wno-uninitialized"]
+COMPILER_FLAGS = [
+    "-O3",
+    "-g0",
+    "-fno-math-errno",
+    "--param=max-inline-insns-auto=300",  # Else calls between the stages cost a sixth of the time.
+    "-Wno-unused-function",
+    "-Wno-uninitialized",
+]
 
 
 def _as_c_constant(match: re.Match[str]) -> str:

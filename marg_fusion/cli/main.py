@@ -7,6 +7,7 @@ help. Only the chosen one is imported.
 import argparse
 import importlib
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -49,8 +50,13 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _exit_on_signal(number: int, _frame: object) -> None:
+    raise SystemExit(128 + number)  # Unwinds, so that scratch files and child processes go too.
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    previous_handler = signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -68,6 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt:
         return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
     return 1
 
 

@@ -1,0 +1,61 @@
+"""Imports point inward, and the robot's path stays free of the offline libraries."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "marg_fusion"
+# Each part may import from its own layer and from those before it.
+LAYERS = [
+    {"errors", "parameters", "rotation", "text_files"},
+    {"filters", "protocols"},
+    {"pipeline"},
+    {"__init__"},
+    {"recordings"},
+    {"analysis", "boards"},
+    {"body"},
+    {"nodes"},
+    {"cli"},
+]
+LAYER_OF = {part: index for index, layer in enumerate(LAYERS) for part in layer}
+ROS = {"rclpy", "rcl_interfaces", "tf2_ros", "launch", "launch_ros", "builtin_interfaces"}
+
+
+def imported_names(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def imports():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for name in imported_names(path):
+            yield path.name, part, name
+
+
+def test_imports_point_inward():
+    outward = [
+        (part, file, ".".join(name))
+        for file, part, name in imports()
+        if name[0] == "marg_fusion" and LAYER_OF.get(name[1], LAYER_OF["__init__"]) > LAYER_OF[part]
+    ]
+    assert outward == []
+
+
+def test_only_nodes_import_ros():
+    parts = {part for _, part, name in imports() if name[0] in ROS or name[0].endswith("_msgs")}
+    assert parts == {"nodes"}
+
+
+@pytest.mark.parametrize("node", ["fusion_node", "serial_bridge", "body_node"])
+def test_a_node_loads_no_offline_library(node):
+    pytest.importorskip("rclpy")
+    program = f"import sys, marg_fusion.nodes.{node}; print(*sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert not {"scipy", "matplotlib", "rosbags", "tqdm"} & set(output.split())
