@@ -10,10 +10,10 @@ from marg_fusion.analysis.sensor.check_units import FASTEST_PLAUSIBLE, observe
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.stillness import CHUNK
 from marg_fusion.analysis.sensor.timeline import runs
+from marg_fusion.filters.rest import LARGEST_BIAS
 from marg_fusion.pipeline import clock
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline
-from marg_fusion.pipeline.rest import LARGEST_BIAS
 from marg_fusion.pipeline.screen import MAG_HOLD_S
 from marg_fusion.rotation import STANDARD_GRAVITY
 
