@@ -10,7 +10,6 @@ from typing import Any, Final
 import cython
 
 from marg_fusion.filters.algebra import (
-    GRAVITY,
     PI,
     about_vertical,
     accumulate,
@@ -32,7 +31,6 @@ from marg_fusion.filters.kalman_blind_spots import BlindSpots
 from marg_fusion.filters.kalman_compass import Compass, as_local_field
 from marg_fusion.filters.kalman_errors import (
     BIAS,
-    CRUISE,
     HEADING,
     MAG_DELAY,
     SCALE,
@@ -41,6 +39,7 @@ from marg_fusion.filters.kalman_errors import (
     ErrorState,
 )
 from marg_fusion.filters.kalman_leveller import Leveller
+from marg_fusion.filters.kalman_velocity import Velocity
 from marg_fusion.filters.kernel import Kernel, Sample
 from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.spec import FilterSpec
@@ -54,22 +53,12 @@ MISALIGNMENT_SHARE: Final = 0.33  # Of the scale error.
 SCALE_WALK: Final = 1e-5  # per √s
 # Attitude noise that the model leaves out: rad/√s in motion, per rad/s, and per (rad/s)².
 MOVING_NOISE: Final = 4e-4
-TURNING_NOISE: Final = 0.0003
+TURNING_NOISE: Final = 3e-4
 WHIRLING_NOISE: Final = 2e-5
 ALIASING_NOISE: Final = 1e-3  # rad/√s per rad/s of change between samples.
 MOVING_RATE: Final = 0.2  # rad/s that count as half in motion,
 MOVING_ACCEL: Final = 0.4  # and m/s² that do.
-VELOCITY_PRIOR: Final = 1.0  # m/s
-CRUISE_PRIOR: Final = 1.0  # m/s
-REST_SPEED: Final = 0.02  # m/s
-CRUISE_WALK: Final = 0.005  # m/s/√s in motion.
-ACCEL_NOISE: Final = 0.004  # m/s²/√Hz
-LEAST_SLOSH: Final = 0.07  # m/s/√Hz (Rizun 2008).
-MOST_SLOSH: Final = 3.0
-SLOSH_PER_SPEED: Final = 0.5  # √s
-SLOSH_MEMORY_S: Final = 2.0
-SLOSH_ATTACK: Final = 0.2  # Share of the present squared speed that counts at once.
-FIRST_SPEED: Final = 0.7  # m/s
+ROUGH_HEADING_RAD: Final = 0.5  # From one field reading.
 ROUGH_TILT_RAD: Final = 0.2  # What rough levelling may leave.
 UNEXPLAINED_TILT_RAD: Final = 0.03  # Tilt lost while this sure of it casts doubt on the bias.
 TILT_FLOOR: Final = 0.003  # rad; an accelerometer's own bias, which no motion here reveals.
@@ -87,16 +76,13 @@ class Kalman(Kernel):
     latency_s: float
     time_sign: float
     errors: ErrorState
+    velocity: Velocity
     compass: Compass
     leveller: Leveller
     blind_spots: BlindSpots
     attitude: Quaternion  # As of the readings, which are late by the latency.
     scale: Matrix
     rate: Vector
-    velocity: Vector
-    cruise: Vector
-    velocity_doubt: float  # Variance of the last velocity residual that is the state's own.
-    speed_power: float
     free_variance: float
     free_drift_rad: float
     # Integrals over the time since the last correction.
@@ -106,7 +92,6 @@ class Kalman(Kernel):
     rotation_by_y: Matrix
     rotation_by_z: Matrix
     force_sum: Vector
-    velocity_sum: Vector
     rate_power_sum: float
     change_power_sum: float
 
@@ -115,6 +100,7 @@ class Kalman(Kernel):
         self.has_covariance = True
         self.time_sign = 1.0
         self.errors = ErrorState()
+        self.velocity = Velocity(self.errors)
         self.compass = Compass(self.errors)
         self.leveller = Leveller()
         self.blind_spots = BlindSpots(self.errors)
@@ -124,7 +110,7 @@ class Kalman(Kernel):
         self.bias_walk = values["gyro_bias_walk"]
         self.scale_error = values["gyro_scale_error"]
         self.latency_s = values["latency"]
-        self.compass.acceptance_s = values["field_acceptance_time"]
+        self.compass.disturbance.acceptance_s = values["field_acceptance_time"]
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
@@ -132,19 +118,15 @@ class Kalman(Kernel):
         errors.clear()
         errors.widen(TILT, 2, self.covariance[0][0])
         errors.widen(HEADING, 1, self.covariance[2][2])
-        errors.widen(VELOCITY, 2, VELOCITY_PRIOR**2 + CRUISE_PRIOR**2)
         errors.widen(BIAS, 3, BIAS_PRIOR**2)
-        errors.widen(CRUISE, 3, CRUISE_PRIOR**2)
         errors.widen(SCALE, 9, (MISALIGNMENT_SHARE * self.scale_error) ** 2)
         for axis in range(3):
             errors.reopen(SCALE + 4 * axis, 1, self.scale_error)
         self.attitude = self.orientation
         self.scale = diagonal(1.0, 1.0, 1.0)
         self.rate = subtract(sample.gyro, self.bias)
-        self.velocity = self.cruise = (0.0, 0.0, 0.0)
+        self.velocity.start()
         self.leveller.start(self.covariance[0][0] > ROUGH_TILT_RAD**2)
-        self.speed_power = FIRST_SPEED**2
-        self.velocity_doubt = 0.0
         self.blind_spots.forget()
         self.free_variance = self.free_drift_rad = 0.0
         self.field_disturbed = False
@@ -156,7 +138,7 @@ class Kalman(Kernel):
     @cython.cfunc
     def find_north(self, sample: Sample) -> None:
         self._turn(as_local_field(rotate(self.attitude, sample.mag))[0])
-        self.errors.reopen(HEADING, 1, 0.5)
+        self.errors.reopen(HEADING, 1, ROUGH_HEADING_RAD)
         self.compass.start(to_matrix(self.attitude), sample.mag)
         self._clear_sums()
 
@@ -166,11 +148,8 @@ class Kalman(Kernel):
         self.time_sign = -self.time_sign
         self.bias = scaled(self.bias, -1.0)
         self.rate = scaled(self.rate, -1.0)
-        self.velocity = scaled(self.velocity, -1.0)
-        self.cruise = scaled(self.cruise, -1.0)
-        self.errors.rescale(CRUISE, 3, -1.0)
-        self.compass.delay_s = -self.compass.delay_s
-        self.errors.rescale(VELOCITY, 2, -1.0)
+        self.velocity.reverse()
+        self.compass.readings.delay_s = -self.compass.readings.delay_s
         self.errors.rescale(BIAS, 3, -1.0)
         self.errors.rescale(MAG_DELAY, 1, -1.0)
         self.compass.unanchor()
@@ -181,7 +160,7 @@ class Kalman(Kernel):
         self.span_s = self.rate_power_sum = self.change_power_sum = 0.0
         self.rotation_sum = self.rotation_by_x = diagonal(0.0, 0.0, 0.0)
         self.rotation_by_y = self.rotation_by_z = diagonal(0.0, 0.0, 0.0)
-        self.force_sum = self.velocity_sum = (0.0, 0.0, 0.0)
+        self.force_sum = self.velocity.travel = (0.0, 0.0, 0.0)
 
     @cython.cfunc
     def step(self, sample: Sample) -> None:
@@ -200,19 +179,21 @@ class Kalman(Kernel):
         self.rotation_by_x = accumulate(self.rotation_by_x, rotation, turn[0])
         self.rotation_by_y = accumulate(self.rotation_by_y, rotation, turn[1])
         self.rotation_by_z = accumulate(self.rotation_by_z, rotation, turn[2])
+        kick: Vector = (0.0, 0.0, 0.0)
         if sample.has_accel:
             # The reading stands for the whole step, so it belongs to the attitude half way.
             lag = scaled(cross(sample.accel, turn), 0.5)
             force = add(sample.accel, add(lag, scaled(cross(lag, turn), 0.25)))
             kick = scaled(transform(rotation, force), dt - sample.gap_s)
             self.force_sum = add(self.force_sum, kick)
-            self.velocity = add(self.velocity, kick)
-        self.velocity_sum = add(self.velocity_sum, scaled(self.velocity, dt))
-        self.compass.follow(rate, dt)
+        self.velocity.advance(kick, dt)
+        self.compass.readings.follow(rate, dt)
         if sample.mag_is_new:
-            self.compass.read(rotation, sample.mag)
+            self.compass.readings.take(rotation, sample.mag)
         if sample.gyro_clipped or sample.blind_s > 0.0 or self.blind_spots.is_open():
-            missed = self.blind_spots.account(sample, transform(rotation, rate), self.speed_power)
+            missed = self.blind_spots.account(
+                sample, transform(rotation, rate), self.velocity.speed_power
+            )
             self.attitude = multiply(from_rotation_vector(missed), self.attitude)
             self._report()
             if sample.gyro_clipped and self.leveller.is_levelling:
@@ -233,12 +214,12 @@ class Kalman(Kernel):
         if self.leveller.is_levelling:
             self._level_roughly(force)
         else:
-            self._measure_velocity()
+            self.velocity.measure(self.rotation_sum, self.span_s)
         if sample.rest_span_s > 0.0:
             self._measure_bias(sample)
-            self._stop_cruising()
+            self.velocity.stop_cruising()
         self.compass.correct(self.span_s, rate_power, motion, self.leveller.is_surely_level(motion))
-        self.field_disturbed = self.compass.disturbed
+        self.field_disturbed = self.compass.disturbance.is_on
         self._apply_errors()
         self._reckon_free_heading(sample, motion)
         if self.leveller.watch(force, self.span_s, sample.at_rest):
@@ -257,10 +238,7 @@ class Kalman(Kernel):
         self._drive_attitude(SCALE, self.rotation_by_x)
         self._drive_attitude(SCALE + 3, self.rotation_by_y)
         self._drive_attitude(SCALE + 6, self.rotation_by_z)
-        # Tilt leaks gravity into velocity. Heading is left out: velocity is reckoned in the frame
-        # of the estimated heading, so it cannot lend that heading false certainty.
-        errors.set_drive(VELOCITY, TILT, (0.0, GRAVITY * span_s, 0.0))
-        errors.set_drive(VELOCITY + 1, TILT, (-GRAVITY * span_s, 0.0, 0.0))
+        self.velocity.set_drive(span_s)
         errors.predict()
         density = (
             self.gyro_noise**2
@@ -268,9 +246,8 @@ class Kalman(Kernel):
             + (TURNING_NOISE**2 + WHIRLING_NOISE**2 * rate_power) * rate_power
         )
         errors.widen(TILT, 3, density * span_s + ALIASING_NOISE**2 * self.change_power_sum)
-        errors.widen(VELOCITY, 2, ACCEL_NOISE**2 * span_s)
+        self.velocity.age(span_s, motion)
         errors.widen(BIAS, 3, (self.bias_walk**2 + BIAS_WALK_MOVING**2 * motion) * span_s)
-        errors.widen(CRUISE, 3, CRUISE_WALK**2 * motion * span_s)
         errors.widen(SCALE, 9, SCALE_WALK**2 * motion * span_s)
         for axis in range(3):  # An angle cannot be more unknown than wholly.
             if errors.variance(axis) > PI * PI:
@@ -281,26 +258,6 @@ class Kalman(Kernel):
         self.errors.set_drive(0, first, rows[0])
         self.errors.set_drive(1, first, rows[1])
         self.errors.set_drive(2, first, rows[2])
-
-    @cython.cfunc
-    def _measure_velocity(self) -> None:
-        """Velocity is near zero, give or take as much as it has lately been seen to vary."""
-        errors, span_s = self.errors, self.span_s
-        mean = scaled(
-            subtract(self.velocity_sum, transform(self.rotation_sum, self.cruise)), 1.0 / span_s
-        )
-        doubt = self.velocity_doubt
-        power = 0.5 * max(mean[0] * mean[0] + mean[1] * mean[1] - doubt, 0.0)
-        self.speed_power += span_s / (span_s + SLOSH_MEMORY_S) * (power - self.speed_power)
-        slosh = LEAST_SLOSH**2 + SLOSH_PER_SPEED**2 * max(self.speed_power, SLOSH_ATTACK * power)
-        variance = min(slosh, MOST_SLOSH**2) / span_s
-        half_leak = 0.5 * GRAVITY * span_s  # The mean is half a span older than the state.
-        errors.slope[VELOCITY], errors.slope[TILT + 1] = 1.0, -half_leak
-        errors.set_slope(CRUISE, scaled(self.rotation_sum[0], -1.0 / span_s))
-        doubt = errors.measure(-mean[0], variance, False)
-        errors.slope[VELOCITY + 1], errors.slope[TILT] = 1.0, half_leak
-        errors.set_slope(CRUISE, scaled(self.rotation_sum[1], -1.0 / span_s))
-        self.velocity_doubt = doubt + errors.measure(-mean[1], variance, False)
 
     @cython.cfunc
     def _measure_bias(self, sample: Sample) -> None:
@@ -316,22 +273,12 @@ class Kalman(Kernel):
             errors.measure(component(excess, axis), variance, False)
 
     @cython.cfunc
-    def _stop_cruising(self) -> None:
-        """Rest defines zero velocity."""
-        for axis in range(3):
-            if self.errors.variance(CRUISE + axis) > REST_SPEED**2:
-                self.errors.slope[CRUISE + axis] = 1.0
-                self.errors.measure(-component(self.cruise, axis), REST_SPEED**2, False)
-
-    @cython.cfunc
     def _apply_errors(self) -> None:
         errors = self.errors
         angles = errors.take_vector(TILT)
         self._tilt((angles[0], angles[1], 0.0))
-        east, north = errors.take(VELOCITY), errors.take(VELOCITY + 1)
-        self.velocity = (self.velocity[0] + east, self.velocity[1] + north, 0.0)
+        self.velocity.settle()
         self._turn(angles[2] + self.compass.settle(self.span_s))
-        self.cruise = add(self.cruise, errors.take_vector(CRUISE))
         self.bias = add(self.bias, errors.take_vector(BIAS))
         x = errors.take_vector(SCALE)
         y = errors.take_vector(SCALE + 3)
@@ -350,7 +297,7 @@ class Kalman(Kernel):
         """Change the heading, and with it all that is reckoned east and north."""
         correction = about_vertical(angle_rad)
         self.attitude = multiply(correction, self.attitude)
-        self.velocity = rotate(correction, self.velocity)
+        self.velocity.value = rotate(correction, self.velocity.value)
         self.leveller.turn(correction)
         if fabs(angle_rad) > 0.005:
             self.errors.turn(TILT, cos(angle_rad), sin(angle_rad))
@@ -360,12 +307,8 @@ class Kalman(Kernel):
     def _level_roughly(self, force: Vector) -> None:
         """Take tilt from the mean force alone, while it may be too wrong for a linear model."""
         self._tilt(self.leveller.level(force, self.span_s))
-        self.velocity = self.cruise = (0.0, 0.0, 0.0)
+        self.velocity.start()
         self.errors.reopen(TILT, 2, ROUGH_TILT_RAD)
-        self.errors.reopen(VELOCITY, 2, VELOCITY_PRIOR + CRUISE_PRIOR)
-        self.errors.reopen(CRUISE, 3, CRUISE_PRIOR)
-        self.speed_power = FIRST_SPEED**2
-        self.velocity_doubt = 0.0
 
     @cython.cfunc
     def _reckon_free_heading(self, sample: Sample, motion: float) -> None:

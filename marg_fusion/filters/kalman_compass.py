@@ -1,6 +1,6 @@
 """The magnetometer's part of `kalman`: heading, and what to believe of the field.
 
-Fields are in units of the first reading's strength. A local field is written as (swing,
+Fields are in units of the home field's strength. A local field is written as (swing,
 horizontal, vertical): the angle in radians by which it points east of north, and its two parts.
 """
 
@@ -12,17 +12,15 @@ import cython
 from marg_fusion.filters.algebra import (
     PI,
     TINY,
-    accumulate,
     add,
     blend,
-    cross,
-    diagonal,
     dot,
     norm,
     scaled,
     subtract,
     transform,
 )
+from marg_fusion.filters.kalman_disturbance import DISTURBED, IRON_ONLY_S, RECOVERED, Disturbance
 from marg_fusion.filters.kalman_errors import (
     BIAS,
     FIELD,
@@ -33,6 +31,7 @@ from marg_fusion.filters.kalman_errors import (
     SWING,
     ErrorState,
 )
+from marg_fusion.filters.kalman_readings import FieldReadings
 from marg_fusion.filters.shapes import Matrix, Vector
 
 READING_NOISE: Final = 0.004  # √s
@@ -59,19 +58,11 @@ DRIFT_ALLOWED_RAD: Final = 0.07  # A heading this far from a clean field is the 
 DRIFT_HEADING: Final = 0.07  # per √s: how such an excess reopens the heading,
 DRIFT_BIAS: Final = 0.005  # the bias,
 DRIFT_SCALE: Final = 0.008  # and the scale.
-DISTURBED: Final = 0.12  # Distance from the home field at which a disturbance begins,
-RECOVERED: Final = 0.085  # and ends,
-RECOVERY_S: Final = 1.0  # if it stays so for this long.
-DEPARTURE_MEMORY_S: Final = 0.5
 REFIT_GAIN: Final = 1.5  # per √s: how fast a misfit reopens the model during a disturbance.
-GOOD_FIT: Final = 0.03
-IRON_ONLY_S: Final = 10.0  # For this long a disturbance is put down to iron on the sensor.
-PROVING_RAD: Final = 6.0
-TURNING: Final = 0.1  # rad/s
-QUICK_FIT_S: Final = 3.0
-QUICK_FIT_RAD: Final = 0.25
+GOOD_FIT: Final = 0.03  # A distance between two fields that is as good as none.
+SURE_FIT_RAD: Final = 0.25  # How well a hard iron fit must know north to be accepted early.
 LEVEL_ENOUGH_RAD: Final = 0.045  # Until tilt is this sure, no reading can define the field.
-YOUNG_S: Final = 10.0
+YOUNG_S: Final = 10.0  # A field defined this recently falls with the tilt that it was seen by.
 SLEW_RATE: Final = 0.3  # rad/s at which heading turns to a newly accepted field.
 
 
@@ -98,63 +89,36 @@ def difference(seen: Vector, model: Vector) -> Vector:
 @cython.cclass
 class Compass:
     errors: ErrorState
-    acceptance_s: float
-    per_unit: float  # Zero until the first reading.
+    readings: FieldReadings
+    disturbance: Disturbance
     age_s: float  # Since the field was first defined; zero until then.
-    delay_s: float
+    waited_s: float  # Since the last correction that had readings.
     field: Vector
-    iron: Vector
     settled_field: Vector
+    home_field: Vector  # The model as it last was undisturbed.
+    home_iron: Vector
     misfit_power: float
     drift_rad: float  # The lasting part of the heading residual.
     owed_turn_rad: float  # What remains of the turn to a newly accepted field.
-    # The last undisturbed model, and how the readings stand to it.
-    home_field: Vector
-    home_iron: Vector
-    departure_power: float
-    proving_rad: float  # How far the sensor has turned with the home field holding.
-    home_is_suspect: bool  # It failed at the first turn, as an uncalibrated magnetometer does.
-    disturbed: bool
-    disturbed_s: float
-    recovered_s: float
-    fitting_s: float
-    candidate: Vector  # A world-fixed field that may be here to stay.
-    candidate_s: float
-    # Sums over the readings since the last correction.
-    readings: float
-    waited_s: float
-    reading_sum: Vector
-    delay_slope_sum: Vector
-    rotation_sum: Matrix
-    past_rate: Vector
 
     def __init__(self, errors: ErrorState) -> None:
         self.errors = errors
-        self.acceptance_s = 0.0
+        self.readings = FieldReadings()
+        self.disturbance = Disturbance()
         self.forget()
 
     @cython.cfunc
     def forget(self) -> None:
-        self.per_unit = self.delay_s = self.misfit_power = self.departure_power = 0.0
-        self.drift_rad = self.owed_turn_rad = self.waited_s = self.age_s = 0.0
-        self.disturbed_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
-        self.field = self.settled_field = self.home_field = self.candidate = (0.0, 0.0, 0.0)
-        self.iron = self.home_iron = self.past_rate = (0.0, 0.0, 0.0)
-        self.proving_rad = 0.0
-        self.disturbed = self.home_is_suspect = False
-        self._clear_sums()
-
-    @cython.cfunc
-    def _clear_sums(self) -> None:
-        self.readings = 0.0
-        self.reading_sum = self.delay_slope_sum = (0.0, 0.0, 0.0)
-        self.rotation_sum = diagonal(0.0, 0.0, 0.0)
+        self.readings.forget()
+        self.disturbance.forget()
+        self.misfit_power = self.drift_rad = self.owed_turn_rad = self.waited_s = self.age_s = 0.0
+        self.field = self.settled_field = self.home_field = self.home_iron = (0.0, 0.0, 0.0)
 
     @cython.cfunc
     def start(self, rotation: Matrix, mag: Vector) -> None:
         self.forget()
-        self.per_unit = 1.0 / norm(mag)
-        seen = as_local_field(transform(rotation, scaled(mag, self.per_unit)))
+        self.readings.per_unit = 1.0 / norm(mag)
+        seen = as_local_field(transform(rotation, scaled(mag, self.readings.per_unit)))
         self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
         self.errors.reopen(MAG_DELAY, 1, DELAY_PRIOR_S)
         self.errors.reopen(SWING, 1, SWING_RAD)
@@ -162,47 +126,45 @@ class Compass:
         self.errors.reopen(IRON, 3, IRON_PRIOR)
 
     @cython.cfunc
-    def follow(self, rate: Vector, dt: float) -> None:
-        """Keep the mean rate over the time by which readings are late."""
-        memory_s = max(0.5 * (self.delay_s - dt), 0.0)
-        self.past_rate = blend(self.past_rate, rate, dt / (dt + memory_s + 1e-12))
-
-    @cython.cfunc
-    def read(self, rotation: Matrix, mag: Vector) -> None:
-        reading = subtract(scaled(mag, self.per_unit), self.iron)
-        # Bring the late reading up to date, to second order in the turn since.
-        speed = cross(reading, self.past_rate)
-        bend = scaled(cross(speed, self.past_rate), self.delay_s)
-        present = add(reading, scaled(add(speed, scaled(bend, 0.5)), self.delay_s))
-        self.reading_sum = add(self.reading_sum, transform(rotation, present))
-        self.delay_slope_sum = add(self.delay_slope_sum, transform(rotation, add(speed, bend)))
-        self.rotation_sum = accumulate(self.rotation_sum, rotation, 1.0)
-        self.readings += 1.0
-
-    @cython.cfunc
     def correct(self, span_s: float, rate_squared: float, motion: float, is_level: bool) -> None:
         """Measure with the readings so far. `motion` runs from 0 at rest to 1."""
         self.waited_s += span_s
-        if self.readings == 0.0:
+        if self.readings.count == 0.0:
             if self.waited_s > IRON_ONLY_S:  # With no readings there is no disturbance to tell of.
                 self._return_home()
             return
         span_s, self.waited_s = min(self.waited_s, 1.0), 0.0
-        world = scaled(self.reading_sum, 1.0 / self.readings)
+        world = self.readings.mean()
         if not 0.25 < self.home_field[1] ** 2 + self.home_field[2] ** 2 < 4.0:
             self._undefine_field()  # It has crept so far that no threshold here fits it.
         if self.age_s == 0.0 and not self._define_field(world, is_level):
-            self._clear_sums()
+            self.readings.clear()
             return
         self.age_s += span_s
-        if not self.disturbed:
-            self.proving_rad += sqrt(rate_squared) * span_s
-            self.home_is_suspect = self.proving_rad < PROVING_RAD and rate_squared > TURNING**2
         self._age(span_s, motion)
-        iron_change = transform(self.rotation_sum, subtract(self.iron, self.home_iron))
-        if self._judge(add(world, scaled(iron_change, 1.0 / self.readings)), span_s):
+        if not self._ends_disturbance(rate_squared, span_s):
             self._measure(world, span_s, rate_squared, motion)
-        self._clear_sums()
+        self.readings.clear()
+
+    @cython.cfunc
+    def _ends_disturbance(self, rate_squared: float, span_s: float) -> bool:
+        disturbance, errors = self.disturbance, self.errors
+        world = self.readings.mean_with(self.home_iron)
+        departure = self._misfit(as_local_field(world), self.home_field)
+        disturbance.follow(world, departure, self.misfit_power < RECOVERED**2, rate_squared, span_s)
+        if not disturbance.is_on:
+            return False
+        fit_is_sure = (
+            errors.variance(SWING) < SURE_FIT_RAD**2 + errors.variance(HEADING)
+            and dot(self.readings.iron, self.readings.iron) > GOOD_FIT**2
+        )
+        if disturbance.has_passed():
+            self._return_home()
+        elif disturbance.is_a_new_field():
+            self._accept(as_local_field(disturbance.candidate), self.home_iron)
+        elif disturbance.is_new_iron(fit_is_sure):
+            self._accept(add(self.field, (self.owed_turn_rad, 0.0, 0.0)), self.readings.iron)
+        return not disturbance.is_on
 
     @cython.cfunc
     def _define_field(self, world: Vector, is_level: bool) -> bool:
@@ -211,8 +173,8 @@ class Compass:
         size = norm(world) + TINY
         seen = as_local_field(scaled(world, 1.0 / size))
         self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
-        self.iron = self.home_iron = (0.0, 0.0, 0.0)
-        self.per_unit = min(self.per_unit / size, 1.0 / TINY)
+        self.readings.iron = self.home_iron = (0.0, 0.0, 0.0)
+        self.readings.per_unit = min(self.readings.per_unit / size, 1.0 / TINY)
         is_sure = is_level or errors.tilt_variance() < 2.0 * LEVEL_ENOUGH_RAD**2
         if is_sure and fabs(size - 1.0) < DISTURBED:
             return True
@@ -222,30 +184,31 @@ class Compass:
     @cython.cfunc
     def doubt_start(self) -> None:
         """Tilt was wrong; a field defined just now was then wrong too."""
-        if self.age_s < YOUNG_S and self.per_unit > 0.0:
+        if self.age_s < YOUNG_S and self.readings.per_unit > 0.0:
             self._undefine_field()
 
     @cython.cfunc
     def _undefine_field(self) -> None:
         self._return_home()
-        self.age_s = self.departure_power = self.misfit_power = self.drift_rad = 0.0
+        self.age_s = self.misfit_power = self.drift_rad = 0.0
+        self.disturbance.departure_power = 0.0
         self.errors.reopen(FIELD, 2, FIELD_PRIOR)
 
     @cython.cfunc
     def unanchor(self) -> None:
         """Find north afresh, so that a second pass over the readings adds no false certainty."""
-        if self.age_s > 0.0 and not self.disturbed:
+        if self.age_s > 0.0 and not self.disturbance.is_on:
             self.errors.reopen(HEADING, 1, sqrt(self.errors.variance(HEADING)) + 4.0 * SWING_RAD)
             self.errors.reopen(SWING, 1, SWING_RAD)
             self.field = (0.0, self.field[1], self.field[2])
-            if dot(self.iron, self.iron) < GOOD_FIT**2:
-                self.iron = (0.0, 0.0, 0.0)
+            if dot(self.readings.iron, self.readings.iron) < GOOD_FIT**2:
+                self.readings.iron = (0.0, 0.0, 0.0)
                 self.errors.reopen(IRON, 3, IRON_PRIOR)
                 self.errors.reopen(FIELD, 2, GOOD_FIT)
 
     @cython.cfunc
     def _age(self, span_s: float, motion: float) -> None:
-        if self.disturbed:
+        if self.disturbance.is_on:
             return
         errors = self.errors
         kept = exp(-span_s * (motion + SWING_REST_SHARE) / SWING_MEMORY_S)
@@ -261,7 +224,7 @@ class Compass:
         errors.widen(SWING, 1, SWING_RAD**2 * (1.0 - kept * kept) + swing)
         errors.widen(FIELD, 2, (FIELD_WALK**2 + FIELD_WALK_MOVING**2 * motion) * span_s)
         errors.widen(IRON, 3, IRON_WALK**2 * span_s)
-        self.home_field, self.home_iron = self.field, self.iron
+        self.home_field, self.home_iron = self.field, self.readings.iron
 
     @cython.cfunc
     def _misfit(self, seen: Vector, model: Vector) -> float:
@@ -270,58 +233,18 @@ class Compass:
         gap = difference(seen, (model[0] + self.owed_turn_rad + self.drift_rad, model[1], model[2]))
         across = gap[0] * gap[0] - 4.0 * model[1] * model[1] * errors.variance(HEADING)
         doubt = errors.tilt_variance()
-        if not self.disturbed:
+        if not self.disturbance.is_on:
             doubt += max(errors.variance(FIELD) - GOOD_FIT * GOOD_FIT, 0.0)
         return max(max(across, 0.0) + gap[1] * gap[1] + gap[2] * gap[2] - 4.0 * doubt, 0.0)
 
     @cython.cfunc
-    def _judge(self, world: Vector, span_s: float) -> bool:
-        """Follow a disturbance by the field as seen with the home iron. False as one ends."""
-        seen = as_local_field(world)
-        departure = min(self._misfit(seen, self.home_field), 1.0)
-        weight = span_s / (span_s + DEPARTURE_MEMORY_S)
-        self.departure_power += weight * (departure - self.departure_power)
-        if not self.disturbed:
-            self.disturbed = self.departure_power > DISTURBED**2
-            self.disturbed_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
-            self.candidate = world
-            return True
-        self.disturbed_s += span_s
-        is_home = self.departure_power < RECOVERED**2
-        self.recovered_s = self.recovered_s + span_s if is_home else 0.0
-        self.fitting_s = self.fitting_s + span_s if self.misfit_power < RECOVERED**2 else 0.0
-        stray = subtract(world, self.candidate)
-        is_steady = dot(stray, stray) < DISTURBED**2 * dot(self.candidate, self.candidate)
-        self.candidate_s = (self.candidate_s if is_steady else 0.0) + span_s
-        weight = span_s / (min(self.candidate_s, CHANGE_MEMORY_S) + 1e-12)
-        self.candidate = blend(self.candidate, world, weight)
-        if self.recovered_s > RECOVERY_S:
-            self._return_home()
-        elif self.candidate_s > self.acceptance_s:
-            self._accept(as_local_field(self.candidate), self.home_iron)
-        elif self.fitting_s > self.acceptance_s + 2.0 * IRON_ONLY_S or self._was_iron_all_along():
-            swing = self.field[0] + self.owed_turn_rad
-            self._accept((swing, self.field[1], self.field[2]), self.iron)
-        return self.disturbed
-
-    @cython.cfunc
-    def _was_iron_all_along(self) -> bool:
-        """Whether turning has shown that the home field itself was read through hard iron."""
-        return (
-            self.home_is_suspect
-            and self.candidate_s < QUICK_FIT_S < self.fitting_s
-            and self.errors.variance(SWING) < QUICK_FIT_RAD**2 + self.errors.variance(HEADING)
-            and dot(self.iron, self.iron) > GOOD_FIT**2
-        )
-
-    @cython.cfunc
     def _return_home(self) -> None:
-        if self.disturbed:
-            self.disturbed = False
+        if self.disturbance.is_on:
+            self.disturbance.is_on = False
             self.field = self.settled_field = self.home_field
-            self.iron = self.home_iron
+            self.readings.iron = self.home_iron
             self.errors.reopen(IRON, 3, IRON_PRIOR)
-            if self._doubts_field():
+            if self.disturbance.doubts_field():
                 self.errors.reopen(SWING, 1, SWING_RAD)
                 self.errors.reopen(FIELD, 2, GOOD_FIT)
 
@@ -329,11 +252,12 @@ class Compass:
     def _accept(self, field: Vector, iron: Vector) -> None:
         """Make this the home field, and owe the turn to its north."""
         shrink = 1.0 / (sqrt(field[1] * field[1] + field[2] * field[2]) + TINY)
-        self.per_unit = min(self.per_unit * shrink, 1.0 / TINY)
+        self.readings.per_unit = min(self.readings.per_unit * shrink, 1.0 / TINY)
         self.home_field = (0.0, shrink * field[1], shrink * field[2])
         self.home_iron = scaled(iron, shrink)
         self.owed_turn_rad = wrapped(field[0])
-        self.drift_rad = self.departure_power = self.misfit_power = self.proving_rad = 0.0
+        self.drift_rad = self.misfit_power = 0.0
+        self.disturbance.departure_power = self.disturbance.proving_rad = 0.0
         self.errors.widen(HEADING, 1, SWING_RAD**2)
         self._return_home()
 
@@ -345,7 +269,7 @@ class Compass:
         self.misfit_power += span_s / (span_s + MISFIT_MEMORY_S) * (misfit - self.misfit_power)
         level = max(self.misfit_power, misfit)
         gap = difference(seen, (self.field[0] + self.owed_turn_rad, self.field[1], self.field[2]))
-        if self.disturbed:
+        if self.disturbance.is_on:
             self._refit(misfit, span_s)
         else:
             self._watch_drift(gap[0] / (fabs(self.field[1]) + GOOD_FIT), level, span_s, motion)
@@ -367,25 +291,21 @@ class Compass:
 
     @cython.cfunc
     def _measure_along(self, direction: Vector, residual: float, variance: float) -> None:
-        mean = scaled(direction, 1.0 / self.readings)
-        rows = self.rotation_sum
+        mean = scaled(direction, 1.0 / self.readings.count)
+        rows = self.readings.rotation_sum
         in_sensor = add(
             add(scaled(rows[0], mean[0]), scaled(rows[1], mean[1])), scaled(rows[2], mean[2])
         )
         self.errors.set_slope(IRON, in_sensor)
-        self.errors.slope[MAG_DELAY] = -dot(mean, self.delay_slope_sum)
+        self.errors.slope[MAG_DELAY] = -dot(mean, self.readings.delay_slope_sum)
         self.errors.measure(residual, variance, True)
-
-    @cython.cfunc
-    def _doubts_field(self) -> bool:
-        return self.home_is_suspect or self.disturbed_s > IRON_ONLY_S
 
     @cython.cfunc
     def _refit(self, misfit: float, span_s: float) -> None:
         """Let the model, and not the heading, give way to a disturbance."""
         variance = REFIT_GAIN**2 * max(misfit - GOOD_FIT**2, 0.0) * span_s
         self.errors.widen(IRON, 3, variance)
-        if self._doubts_field() and self.misfit_power > RECOVERED**2:
+        if self.disturbance.doubts_field() and self.misfit_power > RECOVERED**2:
             self.errors.widen(SWING, 1, variance / (self.field[1] ** 2 + DISTURBED**2))
             self.errors.widen(FIELD, 2, variance)
 
@@ -404,16 +324,17 @@ class Compass:
     @cython.cfunc
     def north_doubt(self) -> float:
         """Further heading variance, while north is known or suspected to be elsewhere."""
-        suspected_rad = wrapped(self.field[0]) if self.disturbed and self.home_is_suspect else 0.0
+        is_suspect = self.disturbance.is_on and self.disturbance.home_is_suspect
+        suspected_rad = wrapped(self.field[0]) if is_suspect else 0.0
         return self.owed_turn_rad**2 + suspected_rad**2
 
     @cython.cfunc
     def settle(self, span_s: float) -> float:
         """Apply the estimated errors. Returns a further turn for the heading to make now."""
-        delay_s = self.delay_s + self.errors.take(MAG_DELAY)
-        self.delay_s = min(max(delay_s, -LONGEST_DELAY_S), LONGEST_DELAY_S)
+        delay_s = self.readings.delay_s + self.errors.take(MAG_DELAY)
+        self.readings.delay_s = min(max(delay_s, -LONGEST_DELAY_S), LONGEST_DELAY_S)
         self.field = add(self.field, self.errors.take_vector(SWING))
-        self.iron = add(self.iron, self.errors.take_vector(IRON))
+        self.readings.iron = add(self.readings.iron, self.errors.take_vector(IRON))
         turn_rad = min(max(self.owed_turn_rad, -SLEW_RATE * span_s), SLEW_RATE * span_s)
         self.owed_turn_rad -= turn_rad
         return turn_rad
