@@ -21,14 +21,15 @@ class Block:
     samples: cython.int
     accels: cython.int
     mags: cython.int
-    is_blind: bool
+    blind_s: float
+    is_blind: bool  # The gyro was guessed for much of the block.
 
     def __init__(self) -> None:
         self.clear()
 
     @cython.cfunc
     def clear(self) -> None:
-        self.span_s = 0.0
+        self.span_s = self.blind_s = 0.0
         self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
         self.samples = self.accels = self.mags = 0
         self.is_blind = False
@@ -39,7 +40,7 @@ class Block:
         self.span_s += sample.dt
         self.gyro = add(self.gyro, sample.gyro)
         self.samples += 1
-        self.is_blind |= sample.blind_s > 0.0
+        self.blind_s += sample.blind_s
         if sample.has_accel:
             self.accel = add(self.accel, sample.accel)
             self.accels += 1
@@ -48,6 +49,7 @@ class Block:
             self.mags += 1
         if self.span_s < BLOCK_S and self.samples < 100_000:
             return False
+        self.is_blind = self.blind_s > 0.5 * self.span_s
         self.gyro = scaled(self.gyro, 1.0 / self.samples)
         self.accel = scaled(self.accel, 1.0 / max(self.accels, 1))
         self.mag = scaled(self.mag, 1.0 / max(self.mags, 1))

@@ -191,6 +191,12 @@ def test_tilt_is_still_followed_when_the_gyro_dies(name):
     assert "bad_gyro" in keys(estimate)
 
 
+def test_a_bad_reading_now_and_then_does_not_hide_rest():
+    recording = simulate(motions.still(), 5, sensor=Sensor(gyro_bias=(0, 0, 0.05)))
+    recording.gyro[25::50] = np.nan
+    assert fuse(*recording.samples[:3]).gyro_bias[-1, 2] == pytest.approx(0.05, abs=1e-3)
+
+
 def test_a_gap_is_bridged_and_reported():
     clean = simulate(GENTLE, 20)
     kept = (clean.t < 8) | (clean.t > 8.5)
