@@ -22,8 +22,8 @@ from marg_fusion.nodes.sandbox import QUIET, Process, node_command, private_netw
 from marg_fusion.recordings import motions, simulator
 
 RATE_HZ = 1000
-ROUNDS = 4
-ROUND_S = 3
+ROUNDS = 15
+ROUND_S = 1
 FASTER_HZ = (2000, 4000, 6000, 8000, 10000, 12000, 15000, 20000, 25000, 30000)
 COMMANDS = {
     "fusion_node": node_command("fusion_node"),
