@@ -1,6 +1,7 @@
 """A node that talks to another from a script: for replay, the demo, tests and benchmarks."""
 
 import itertools
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from marg_fusion.nodes.sandbox import QUIET
 
 _DEPTH = 5000
 _POLL_S = 0.02
+_ASK_AGAIN_S = 2.0
 _serial_numbers = itertools.count()
 
 
@@ -62,12 +64,25 @@ class Probe:
         self.wait_until(lambda: len(received) >= count, f"message {count}")
 
     def call(self, service_type: Any, service: str, **fields: Any) -> Any:
-        """Call a service and return its response."""
+        """Call a service that may safely be called twice, and return its response.
+
+        Fast DDS loses about one in a thousand of new clients' first calls, so this asks again.
+        """
         client = self.node.create_client(service_type, service)
+        future: Any = None
+        asked_s = -math.inf
+
+        def is_answered() -> bool:
+            nonlocal future, asked_s
+            if future is not None and future.done():
+                return True
+            if time.monotonic() - asked_s > _ASK_AGAIN_S and client.service_is_ready():
+                future = client.call_async(service_type.Request(**fields))
+                asked_s = time.monotonic()
+            return False
+
         try:
-            self.wait_until(client.service_is_ready, f"service {service}")
-            future = client.call_async(service_type.Request(**fields))
-            self.wait_until(future.done, f"an answer from {service}")
+            self.wait_until(is_answered, f"an answer from {service}")
             return future.result()
         finally:
             self.node.destroy_client(client)
