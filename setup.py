@@ -73,7 +73,7 @@ setup(
             "imufusion",
             "mypy",
             "psutil",
-            "pytest<9",  # The launch_testing plugin of a ROS install crashes pytest 9.
+            "pytest>=7,<9",  # The launch_testing plugin of a ROS install crashes pytest 9.
             "ruff",
             "types-PyYAML",
             "vqf",
