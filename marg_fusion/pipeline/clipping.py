@@ -5,6 +5,7 @@ from typing import Final
 
 import cython
 
+from marg_fusion.filters.algebra import same
 from marg_fusion.filters.shapes import Vector
 
 NEAR_RANGE: Final = 0.98  # Of a known range.
@@ -102,6 +103,14 @@ class Clipping:
     def __init__(self) -> None:
         self.known_range = 0.0
         self.scale = (1.0, 1.0, 1.0)
+        self.forget()
+
+    def set_scale(self, scale: Vector) -> None:
+        if not same(scale, self.scale):
+            self.scale = scale
+            self.forget()
+
+    def forget(self) -> None:
         self.previous = (0.0, 0.0, 0.0)
         self.x, self.y, self.z = Axis(), Axis(), Axis()
 

@@ -100,7 +100,7 @@ class Engine:
         self.screen.use_mag = values["use_mag"]
         self.clock.constant_dt = values["constant_dt"]
         self.clipping.known_range = values["gyro_range"]
-        self.clipping.scale = values["gyro_scale"]
+        self.clipping.set_scale(values["gyro_scale"])
 
     def _set_start(self, heading_rad: float, bias: Vector) -> None:
         self.initial_heading_rad = heading_rad
@@ -143,6 +143,7 @@ class Engine:
         self.kernel.bias = self.initial_bias
         self.rest = RestDetector(self.initial_bias)
         self.block.clear()
+        self.clipping.forget()
         self.sample.at_rest = self.sample.has_mag = False
 
     def step(

@@ -159,6 +159,16 @@ def test_recovers_from_a_clipped_gyro_and_shows_the_doubt(rate, gyro_range):
     assert "gyro_clipped" in keys(estimate)
 
 
+def test_a_range_is_learnt_afresh_once_the_unit_is_put_right():
+    whirl = motions.between(motions.spin((8, 0, 0)), 1.0, 1.6, ramp_s=0.2)
+    recording = simulate(whirl, 3, 200, Sensor(gyro_range=4.36))
+    in_degrees = replace(recording, gyro=np.degrees(recording.gyro))
+    live = create_filter()
+    live.run(*in_degrees.samples)
+    live.configure(gyro_scale=np.pi / 180)
+    assert live.run(recording.t + 3, *in_degrees.samples[1:]).gyro_clipped.any()
+
+
 @pytest.mark.parametrize("sensor", [PERFECT, Sensor()], ids=["perfect", "noisy"])
 def test_a_fast_even_spin_is_not_taken_for_clipping(sensor):
     recording = simulate(
