@@ -57,7 +57,8 @@ def print_row(label: str, ours: peers.Runner, theirs: peers.Runner, trials: list
     print(f"{label:<34}" + "".join(f"{figure:>8.2f}" for figure in figures))
 
 
-def print_accuracy(trials: list[Recording]) -> None:
+def print_accuracy(named: dict[str, Recording]) -> None:
+    trials = list(named.values())
     print(f"{'BROAD RMSE, degrees':<34}{'kalman':>24}{'VQF':>24}")
     print(" " * 34 + f"{'total':>8}{'heading':>8}{'incl.':>8}" * 2)
     print_row("all trials", KALMAN, peers.run_vqf, trials)
@@ -68,7 +69,9 @@ def print_accuracy(trials: list[Recording]) -> None:
         slower = [averaged(trial, factor) for trial in trials]
         rate_hz = 1 / np.diff(slower[0].t[:2])[0]
         print_row(f"averaged to {rate_hz:.0f} Hz", KALMAN, peers.run_vqf, slower)
-    print_row("started in mid-motion", KALMAN, peers.run_vqf, list(map(mid_motion, trials)))
+    for label, has_magnet in (("started in mid-motion", False), ("  with a magnet on it", True)):
+        chosen = [trial for name, trial in named.items() if ("attached" in name) == has_magnet]
+        print_row(label, KALMAN, peers.run_vqf, list(map(mid_motion, chosen)))
     smoother = peers.ours("kalman", smooth=True)
     print_row("smoothed, beside offline VQF", smoother, peers.run_offline_vqf, trials)
     blind = peers.mean_score(KALMAN, [replace(trial, mag=None) for trial in trials])
@@ -132,9 +135,9 @@ def draw(trials: dict[str, Recording], path: str) -> None:
 
 
 def main() -> None:
-    trials = list(peers.broad_trials().values())
+    trials = peers.broad_trials()
     print_accuracy(trials)
-    print_speed(trials[0])
+    print_speed(next(iter(trials.values())))
 
 
 if __name__ == "__main__":

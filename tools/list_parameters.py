@@ -1,7 +1,8 @@
-"""Rewrite config/fusion.yaml and the table in docs/node.md from the declared parameters."""
+"""Rewrite config/fusion.yaml and the tables in docs/ from the declared parameters."""
 
 import re
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 
 import yaml
@@ -9,12 +10,32 @@ import yaml
 from marg_fusion import FILTERS
 from marg_fusion.nodes.fusion_parameters import FUSION_PARAMETERS
 from marg_fusion.parameters import Parameter
+from marg_fusion.pipeline.live import FILTER_PARAMETER
+from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS
+from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIG_HEAD = """\
 # Every parameter of fusion_node, at its default. Copy the ones you change into a file of your own.
 /**:
   ros__parameters:
+"""
+PAGE_HEAD = """\
+# Parameters
+
+The node, the command line and the library take the same parameters. The node has
+[a few more](node.md#parameters).
+
+| Where | For every filter | A filter's own |
+|---|---|---|
+| Node YAML | `use_mag: false` | `madgwick.gain: 0.05` |
+| Command line | `--use-mag false` | `--madgwick.gain 0.05` |
+| Library | `use_mag=False` | `filter="madgwick", gain=0.05` |
+
+## For every filter
+
+A reading becomes `mounting · axes · soft_iron · scale · (raw − offset)`.
+
 """
 # Setting it, even to zeros, stands in for a static transform that cannot be found.
 LEFT_UNSET = ("mounting_rpy",)
@@ -49,18 +70,32 @@ def config_text() -> str:
     return CONFIG_HEAD + "".join(parts)
 
 
-def manual_text() -> str:
+def table(parameters: Iterable[Parameter]) -> str:
     rows = ["| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|"]
     rows += [
-        f"| `{p.name}` | `{as_yaml(p.default)}` | {p.allowed} | {p.meaning} |"
-        for p in shared_parameters()
+        f"| `{p.name}` | `{as_yaml(p.default)}` | {p.allowed} | {p.meaning} |" for p in parameters
     ]
+    return "\n".join(rows) + "\n\n"
+
+
+def node_page() -> str:
+    own = [parameter for parameter in FUSION_PARAMETERS if parameter not in FLAT_PARAMETERS]
     page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
-    return TABLE.sub(lambda _: "\n".join(rows) + "\n\n", page, count=1)
+    return TABLE.sub(lambda _: table(own), page, count=1)
+
+
+def parameters_page() -> str:
+    sections = [f"## {name}\n\n{table(spec.parameters)}" for name, spec in FILTERS.items()]
+    shared = table((FILTER_PARAMETER, *PIPELINE_PARAMETERS))
+    return (PAGE_HEAD + shared + "".join(sections)).rstrip() + "\n"
 
 
 def generated_files() -> dict[Path, str]:
-    return {ROOT / "config/fusion.yaml": config_text(), ROOT / "docs/node.md": manual_text()}
+    return {
+        ROOT / "config/fusion.yaml": config_text(),
+        ROOT / "docs/node.md": node_page(),
+        ROOT / "docs/parameters.md": parameters_page(),
+    }
 
 
 if __name__ == "__main__":
