@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     if left := [name for name in NOISE_PARAMETERS if name not in changes]:
         text += "\n" + textwrap.fill(f"Not shown, so left unchanged: {', '.join(left)}.", 100)
     if start.get("filter") == "wiener":
-        text += "\nwiener also loses accuracy to errors that rest does not show; run `tune` next."
+        text += "\nNoise at rest does not give wiener's parameters; `marg-fusion tune` finds them."
     sensor_options.conclude(arguments, start, changes, figures | sensors, text)
 
 

@@ -83,7 +83,6 @@ def test_the_parameters_are_in_each_filters_own_terms():
     mag_density = 3e-8 * np.sqrt(2) / np.hypot(20e-6, 43e-6)  # Half the readings are left out.
     expected = {
         "kalman.gyro_noise": 1e-4,
-        "wiener.gyro_noise": np.sqrt(2) * 1e-4,
         "eqkf.gyro_variance": 1e-6,
         "aeqkf.gyro_variance": 1e-6,
         "aeqkf.accel_variance": 4e-4,

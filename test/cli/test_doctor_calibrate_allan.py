@@ -71,7 +71,7 @@ def test_an_update_keeps_comments_and_other_nodes(capsys, tmp_path, still):
     held, text = read_parameter_file(file), file.read_text()
     assert held["gyro_offset"] == pytest.approx(BIAS, abs=2e-4)
     assert held["kalman.gyro_noise"] == pytest.approx(1e-4, rel=0.05)
-    assert "wiener.gyro_noise" in held
+    assert "wiener.gyro_noise" not in held
     assert text.startswith(ROBOT_FILE[: ROBOT_FILE.index("gyro_offset")])
     assert "# A guess.\n    publish_tf: false\n" in text
     assert "# From last winter." in text

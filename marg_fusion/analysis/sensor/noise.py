@@ -27,11 +27,11 @@ def _variance_at_100_hz(density: float) -> float:
     return density**2 / PUBLISHED_STEP_S
 
 
-# Parameter: its sensor, its coefficient, and how it follows from that.
+# Parameter: its sensor, its coefficient, and how it follows from that. wiener.gyro_noise is not
+# here: its ratio to slosh sets the corner, so it has to cover a moving gyro's other errors too.
 NOISE_PARAMETERS: dict[str, tuple[str, str, Callable[[float], float]]] = {
     "kalman.gyro_noise": ("gyro", "white_noise", float),
     "kalman.gyro_bias_walk": ("gyro", "random_walk", float),
-    "wiener.gyro_noise": ("gyro", "white_noise", lambda density: math.sqrt(2) * density),
     "eqkf.gyro_variance": ("gyro", "white_noise", _variance_at_100_hz),
     "aeqkf.gyro_variance": ("gyro", "white_noise", _variance_at_100_hz),
     "aeqkf.accel_variance": ("accel", "white_noise", _variance_at_100_hz),
