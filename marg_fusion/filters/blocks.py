@@ -4,11 +4,17 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import add, scaled
+from marg_fusion.filters.algebra import add, dot, scaled
 from marg_fusion.filters.kernel import Sample
 from marg_fusion.filters.shapes import Vector
 
 BLOCK_S: Final = 0.0999  # Just under a round figure, so that rounding of stamps moves no boundary.
+
+
+@cython.cfunc
+@cython.inline
+def variance_of_mean(squares: float, mean: Vector, count: float) -> float:
+    return max(squares - count * dot(mean, mean), 0.0) / max(count * (count - 1.0), 1.0)
 
 
 @cython.final
@@ -18,6 +24,8 @@ class Block:
     gyro: Vector
     accel: Vector
     mag: Vector
+    gyro_variance: float  # Of the gyro's mean, over all axes, from the scatter within the block.
+    accel_variance: float
     samples: cython.int
     accels: cython.int
     mags: cython.int
@@ -29,7 +37,7 @@ class Block:
 
     @cython.cfunc
     def clear(self) -> None:
-        self.span_s = self.blind_s = 0.0
+        self.span_s = self.blind_s = self.gyro_variance = self.accel_variance = 0.0
         self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
         self.samples = self.accels = self.mags = 0
         self.is_blind = False
@@ -39,10 +47,12 @@ class Block:
         """Add a sample. True when the block is full; it then holds means until cleared."""
         self.span_s += sample.dt
         self.gyro = add(self.gyro, sample.gyro)
+        self.gyro_variance += dot(sample.gyro, sample.gyro)
         self.samples += 1
         self.blind_s += sample.blind_s
         if sample.has_accel:
             self.accel = add(self.accel, sample.accel)
+            self.accel_variance += dot(sample.accel, sample.accel)
             self.accels += 1
         if sample.has_mag:
             self.mag = add(self.mag, sample.mag)
@@ -53,4 +63,6 @@ class Block:
         self.gyro = scaled(self.gyro, 1.0 / self.samples)
         self.accel = scaled(self.accel, 1.0 / max(self.accels, 1))
         self.mag = scaled(self.mag, 1.0 / max(self.mags, 1))
+        self.gyro_variance = variance_of_mean(self.gyro_variance, self.gyro, self.samples)
+        self.accel_variance = variance_of_mean(self.accel_variance, self.accel, self.accels)
         return True

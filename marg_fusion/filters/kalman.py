@@ -263,7 +263,9 @@ class Kalman(Kernel):
     def _measure_bias(self, sample: Sample) -> None:
         errors = self.errors
         excess = subtract(sample.rest_rate, self.bias)
-        variance = (REST_NOISE**2 + self.gyro_noise**2) / sample.rest_span_s
+        variance = (
+            REST_NOISE**2 + max(self.gyro_noise**2, sample.rest_density)
+        ) / sample.rest_span_s
         doubt = errors.variance(BIAS) + errors.variance(BIAS + 1) + errors.variance(BIAS + 2)
         if dot(excess, excess) > 25.0 * (doubt + 3.0 * variance):  # The bias has jumped.
             errors.widen(BIAS, 3, dot(excess, excess))

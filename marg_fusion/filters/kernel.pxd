@@ -2,7 +2,7 @@ from marg_fusion.filters.shapes cimport Matrix, Quaternion, Vector
 
 
 cdef class Sample:
-    cdef double dt, gap_s, blind_s, rest_span_s
+    cdef double dt, gap_s, blind_s, rest_span_s, rest_density
     cdef Vector gyro, accel, mag, rest_rate
     cdef bint gyro_clipped, has_accel, has_mag, mag_is_new, at_rest, ends_block
     cdef bint rest_is_news

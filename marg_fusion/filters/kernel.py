@@ -33,6 +33,7 @@ class Sample:
         # Now and then at rest: the mean gyro reading over a further rest_span_s seconds of rest.
         self.rest_rate: Vector = (0.0, 0.0, 0.0)
         self.rest_span_s = 0.0
+        self.rest_density = 0.0  # The variance on one axis of such a mean over one second.
         self.rest_is_news = False  # That reading overturns what was believed of the bias.
 
 

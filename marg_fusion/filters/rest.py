@@ -5,7 +5,7 @@ counts as bias only if gravity and the field do not turn with it, and, where the
 if it is the first seen or is close to the bias already known.
 """
 
-from math import fabs
+from math import fabs, sqrt
 from typing import Final
 
 import cython
@@ -17,6 +17,10 @@ from marg_fusion.filters.shapes import Vector
 
 STEADY_RATE: Final = 0.012  # rad/s that a block's mean may stray from the mean of the stretch.
 STEADY_ACCEL: Final = 0.025  # The same, as a share of gravity.
+NOISE_MARGIN: Final = 8.0  # Both widen by this many variances of a block's mean,
+NOISIEST_RATE: Final = 0.03  # whose deviation is taken to be at most this, in rad/s,
+NOISIEST_ACCEL: Final = 1.0  # and this, in m/s².
+NOISE_WEIGHT: Final = 0.3
 SETTLING_S: Final = 1.2
 STRETCH_MEMORY_S: Final = 1.0
 LARGEST_BIAS: Final = 0.2  # rad/s
@@ -84,6 +88,8 @@ class RestDetector:
     steady_s: float
     mean_rate: Vector
     mean_accel: Vector
+    rate_variance: float  # Of a block's mean, from noise and vibration.
+    accel_variance: float
     # The last two blocks wait here, so that the gentle start of a motion is not taken for bias.
     newer_rate: Vector
     older_rate: Vector
@@ -93,6 +99,7 @@ class RestDetector:
     def __init__(self, bias: Vector) -> None:
         self.bias = bias
         self.bias_weight_s = self.since_rest_s = self.steady_s = 0.0
+        self.rate_variance = self.accel_variance = 0.0
         self.mean_rate = self.mean_accel = self.newer_rate = self.older_rate = (0.0, 0.0, 0.0)
         self.gravity, self.field = Witness(), Witness()
 
@@ -108,6 +115,7 @@ class RestDetector:
             whole_stretch = sample.rest_is_news or not was_at_rest
             sample.rest_rate = self.mean_rate if whole_stretch else self.older_rate
             sample.rest_span_s = STRETCH_MEMORY_S if whole_stretch else block.span_s
+            sample.rest_density = self.rate_variance * block.span_s / 3.0
             self._learn(sample)
         self.older_rate, self.newer_rate = self.newer_rate, block.gyro
 
@@ -118,13 +126,18 @@ class RestDetector:
 
     @cython.cfunc
     def _follow(self, block: Block) -> None:
+        # A sudden rise in scatter is the start of a motion, so it may widen the limits only slowly.
+        rate_variance = min(block.gyro_variance, NOISIEST_RATE**2, 4.0 * self.rate_variance + 1e-5)
+        accel_variance = min(block.accel_variance, NOISIEST_ACCEL**2)
+        self.rate_variance += NOISE_WEIGHT * (rate_variance - self.rate_variance)
+        self.accel_variance += NOISE_WEIGHT * (accel_variance - self.accel_variance)
         rate_change = subtract(block.gyro, self.mean_rate)
         accel_change = subtract(block.accel, self.mean_accel)
         if (
             block.is_blind
-            or dot(rate_change, rate_change) > STEADY_RATE * STEADY_RATE
+            or dot(rate_change, rate_change) > STEADY_RATE**2 + NOISE_MARGIN * self.rate_variance
             or dot(accel_change, accel_change)
-            >= STEADY_ACCEL * STEADY_ACCEL * dot(block.accel, block.accel)
+            >= STEADY_ACCEL**2 * dot(block.accel, block.accel) + NOISE_MARGIN * self.accel_variance
         ):
             self.steady_s = 0.0
             self.mean_rate, self.mean_accel = block.gyro, block.accel
@@ -153,6 +166,7 @@ class RestDetector:
         if tilt_verdict > 0 or turn_verdict > 0:
             return False
         tolerance = min(BIAS_TOLERANCE + BIAS_DRIFT * self.since_rest_s, WIDEST_BIAS_TOLERANCE)
+        tolerance = max(tolerance, sqrt(self.rate_variance))  # Three deviations of a second's mean.
         if self.bias_weight_s > 0.0:
             if norm(excess) < tolerance:
                 return True

@@ -42,6 +42,17 @@ def test_bias_at_power_on_is_learnt_in_seconds_and_yaw_then_holds(rate_hz):
     assert estimate.at_rest[after].all()
 
 
+@pytest.mark.parametrize("gyro_noise", [1e-3, 3e-3])
+def test_noise_and_vibration_hide_neither_rest_nor_a_slow_turn(gyro_noise):
+    turn = motions.between(motions.spin((0, 0, 0.05)), 20.0)
+    recording = simulate(turn, 60, sensor=Sensor(gyro_noise, 0.05, gyro_bias=BIAS))
+    estimate, _, _ = run(recording, use_mag=False)
+    t = recording.t
+    assert estimate.at_rest[(t > 4) & (t < 20)].mean() > 0.8
+    assert not estimate.at_rest[t > 23].any()
+    assert np.abs(estimate.gyro_bias[t > 10] - BIAS).max() < gyro_noise
+
+
 @pytest.mark.parametrize("bias_z", [0.0, 0.03, -0.04])
 @pytest.mark.parametrize("ramp_s", [0.01, 2.0])
 def test_a_slow_steady_turn_after_rest_is_not_taken_for_bias(bias_z, ramp_s):
