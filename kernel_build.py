@@ -36,7 +36,10 @@ COMPILER_FLAGS = [
     "-O3",
     "-g0",
     "-fno-math-errno",
-    "--param=max-inline-insns-auto=300",  # Else calls between the stages cost a sixth of the time.
+    # Inline generously: calls between the stages would cost a quarter of the time.
+    "--param=max-inline-insns-auto=300",
+    "--param=inline-unit-growth=200",
+    "--param=large-function-growth=1000",
     "-Wno-unused-function",
     "-Wno-uninitialized",
 ]

@@ -71,7 +71,8 @@ def norm(a: Vector) -> float:
 @cython.inline
 def unit(a: Vector) -> Vector:
     """The direction of `a`; zero stays zero."""
-    return scaled(a, 1.0 / (norm(a) + TINY))
+    squared = dot(a, a) + TINY * TINY
+    return scaled(a, sqrt(squared) * (1.0 / squared))  # The two slow steps run side by side.
 
 
 @cython.cfunc

@@ -24,6 +24,7 @@ GAP_PERIODS: Final = 4.0
 HURRIED_SHARE: Final = 0.1  # Of the period.
 SETTLED_STEPS: Final = 8
 PERIOD_SAMPLES: Final = 500  # Length of the running mean of the period.
+PERIOD_WEIGHT: Final = 0.002  # Its inverse, to spare a division at every sample.
 PACED_SAMPLES: Final = 200  # After a repeated or late stamp, pace this many samples evenly.
 LONGEST_BURST: Final = 64  # More samples than this on one stamp, and the clock is stuck.
 REPAYMENT: Final = 0.05  # Share of the time owed that each paced step makes up.
@@ -112,7 +113,8 @@ class Clock:
         is_lone_gap = self.steps >= SETTLED_STEPS and self._inspect(step, covered)
         if not is_lone_gap:
             self.steps = min(self.steps + covered, PERIOD_SAMPLES)
-            self.period_s += (step - covered * self.period_s) / self.steps
+            weight = 1.0 / self.steps if self.steps < PERIOD_SAMPLES else PERIOD_WEIGHT
+            self.period_s += weight * (step - covered * self.period_s)
         if self.paced == 0 and self.owed_s == 0.0:
             return step
         self.owed_s += step
