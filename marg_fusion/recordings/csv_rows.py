@@ -84,6 +84,7 @@ class RowReader:
 
     def blocks(self) -> Iterator[Rows]:
         table = self._table
+        self._text_lines, self._short_line = [], None  # The unit of time may take a first pass.
         size = max(table.path.stat().st_size, 1)
         with table.open() as file:
             for _ in itertools.islice(file, table.first_line):

@@ -158,9 +158,10 @@ def test_a_slower_magnetometer_may_have_blanks_or_rows_of_its_own(
     assert_allclose(read("\n".join([HEADER, *lines])).mag, expected)
 
 
-def test_a_last_line_that_was_cut_off_is_left_out(read):
+@pytest.mark.parametrize("time_name", ["t (s)", "t"])
+def test_a_last_line_that_was_cut_off_is_left_out(read, time_name):
     with pytest.warns(UserWarning, match="cut off in line 13"):
-        assert_clean(read(CLEAN[:-50]), rows=slice(11))
+        assert_clean(read(CLEAN.replace("t (s)", time_name)[:-50]), rows=slice(11))
 
 
 @pytest.mark.parametrize(
