@@ -6,6 +6,7 @@ help. Only the chosen one is imported.
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
@@ -56,6 +57,8 @@ def _exit_on_signal(number: int, _frame: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The locale may lack ° or √.
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous_handler = signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
         with warnings.catch_warnings():

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 from cli.commands import error_of, figures_of, save_csv
@@ -174,3 +176,10 @@ def test_the_bags_imu_messages_follow_the_nodes_parameters(tmp_path, capsys):
     assert_allclose(imu.linear_acceleration_covariance[::4], 0.01)
     assert max(abs(getattr(imu.linear_acceleration, axis)) for axis in "xyz") < 0.2
     assert (link.child_frame_id, link.transform.rotation.x) == ("odom", -imu.orientation.x)
+
+
+def test_a_terminal_that_has_only_ascii_gets_the_report(table, tmp_path, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert main(["fuse", str(table), "-o", str(tmp_path / "out.csv")]) == 0
+    assert b"Final gyro bias" in terminal.buffer.getvalue()
