@@ -76,10 +76,14 @@ def read_yaml(path: Path) -> Any:
     if len(data) > LARGEST_YAML_BYTES:
         raise InputError(f"{path} is over 1 MB, too large for settings; is it the right file?")
     try:
-        return yaml.load(data.decode(detect_encoding(data)), _Loader)
+        text = data.decode(detect_encoding(data))
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cure = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        if "\xa0" in text:  # Invisible, and common in text pasted from a web page.
+            first = text.partition("\xa0")[0].count("\n") + 1
+            cure += f"; replace no-break spaces (the first is in line {first}) with plain ones"
         raise InputError(f"{path}{line} is not valid YAML: {error.problem}{cure}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         reason = str(error).splitlines()[0]

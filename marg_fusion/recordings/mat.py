@@ -25,7 +25,10 @@ class Variables:
         except NotImplementedError:
             raise InputError(f"{path} is in MATLAB's 7.3 format; save it with -v7") from None
         except Exception as error:  # SciPy raises many kinds for a damaged file.
-            raise InputError(f"cannot read {path} as a MATLAB file: {error}") from None
+            raise InputError(
+                f"cannot read {path} as a MATLAB file ({error}): it is cut off, damaged or of "
+                "another kind; copy it again, or save it again with -v7"
+            ) from None
         if missing := [name for name in required if name not in self.content]:
             present = ", ".join(name for name in self.content if not name.startswith("__"))
             raise InputError(

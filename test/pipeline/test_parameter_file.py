@@ -47,8 +47,9 @@ def test_of_several_nodes_the_fusion_node_and_the_wildcard_count(tmp_path):
         ("a: {ros__parameters: {}}\nb: {ros__parameters: {}}\n", "/a, /b"),
         ("#" * 2_000_000, "over 1 MB"),
         ("[" * 5000, "not (valid )?YAML"),
+        (CLEAN.replace("gain: 1", "gain:\xa01"), "no-break spaces.*line 5"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, words):
     path = tmp_path / "bad.yaml"

@@ -35,3 +35,10 @@ def test_a_wrong_layout_names_the_variable(tmp_path, changes, cause):
     savemat(tmp_path / "in.mat", {k: v for k, v in (VARIABLES | changes).items() if v is not None})
     with pytest.raises(InputError, match=cause):
         read_recording(tmp_path / "in.mat")
+
+
+def test_a_file_that_was_cut_off_is_explained(tmp_path):
+    savemat(path := tmp_path / "in.mat", VARIABLES)
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(InputError, match=r"cut off.*copy it again"):
+        read_recording(path)
