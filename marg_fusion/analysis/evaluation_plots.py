@@ -10,6 +10,7 @@ from marg_fusion.analysis.plotting import literal, rpy_lines_deg, saved_figure, 
 from marg_fusion.rotation import Array
 
 _BINS = 300
+_LINEAR_DEG = 10.0
 
 
 def plot_errors(path: Path, title: str, t: Array, errors_deg: Mapping[str, Array]) -> None:
@@ -23,7 +24,8 @@ def plot_errors(path: Path, title: str, t: Array, errors_deg: Mapping[str, Array
             for panel, series in zip(axes[:, 0], rms.T, strict=True):
                 panel.plot(t[starts] - t[0], series, label=name, **_style(name, errors_deg))
         for panel, kind in zip(axes[:, 0], ("total", "heading", "inclination"), strict=True):
-            panel.set_yscale("symlog", linthresh=1.0)
+            if panel.get_ylim()[1] > _LINEAR_DEG:  # Else the decades give too few ticks to read.
+                panel.set_yscale("symlog", linthresh=1.0)
             panel.yaxis.set_major_formatter("{x:g}")
             panel.set(ylabel=f"{kind} error (°)", ylim=(0, None))
         _finish(axes, title)
