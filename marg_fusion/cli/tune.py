@@ -19,7 +19,7 @@ from marg_fusion.analysis import tuning
 from marg_fusion.analysis.alignment_time import ClockFit
 from marg_fusion.analysis.evaluation import LATENCY, run_filter
 from marg_fusion.analysis.tuning_errors import PairError, TruthError
-from marg_fusion.cli import filter_options, inputs, outputs, parameter_output, truth_options
+from marg_fusion.cli import filter_options, inputs, outputs, sensor_options, truth_options
 from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.parameters import Parameter, unknown_parameter
 from marg_fusion.pipeline.parameter_file import filter_arguments
@@ -30,9 +30,7 @@ _ALIKE_DEG = 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="YAML", help="write the given and tuned parameters"
-    )
+    sensor_options.add_output_argument(parser)
     parser.add_argument(
         "--vary",
         action="append",
@@ -53,11 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sources = ("recording", "truth", "params", "second", "second_params")
-    outputs.check_outputs(
-        [arguments.output, arguments.plot], [getattr(arguments, s) for s in sources]
-    )
-    flat = filter_options.given_parameters(arguments)
+    other_inputs = arguments.truth, arguments.second, arguments.second_params
+    flat = sensor_options.starting_parameters(arguments, other_inputs)
     start = filter_arguments(flat)
     create_filter(**start)  # Refuses bad parameters before a long read.
     name, is_pair = start["filter"], bool(arguments.second or arguments.second_topic)
@@ -101,14 +96,20 @@ def run(arguments: argparse.Namespace) -> None:
                 f"--vary {curve.parameter.name}=LOW:HIGH",
                 stacklevel=1,
             )
+        if curve.parameter.name == "gain" and curve.best == 0.0:
+            warnings.warn(
+                "a gain of 0 follows the gyro alone, and drifts without limit; tune on a recording "
+                "long enough to show that drift",
+                stacklevel=1,
+            )
 
     summary = f"{measure}: {figures['before_deg']:.2f}° before, {figures['best_deg']:.2f}° tuned"
     if arguments.plot:
         tuning.plot_curves(arguments.plot, f"{name} on {arguments.recording.name}", measure, curves)
     if arguments.output:
         tuned = {"filter": name} | {f"{name}.{key}": value for key, value in best.items()}
-        comment = f"Tuned by marg-fusion on {arguments.recording.name}\n{summary}"
-        parameter_output.write_parameters(arguments.output, flat | tuned, comment)
+        comment = f"First written by marg-fusion tune, from {arguments.recording.name}"
+        sensor_options.save_parameters(arguments, flat | tuned, comment)
     text = [truth_options.clock_text(whose, clock), summary, "", _table(name, curves)]
     outputs.report(arguments, figures, "\n".join(text))
 

@@ -108,6 +108,8 @@ def test_files_of_any_layout_are_updated(tmp_path, text, encoding):
 def test_a_file_that_is_not_parameters_is_never_overwritten(capsys, tmp_path, still):
     (notes := tmp_path / "notes.yaml").write_text("shopping: [milk]\n")
     assert "ros__parameters" in error_of(capsys, "calibrate", still, "-o", notes)
+    (old := tmp_path / "old.yaml").write_text(ROBOT_FILE)
+    assert "another name" in error_of(capsys, "calibrate", still, "--params", old, "-o", notes)
     assert notes.read_text() == "shopping: [milk]\n"
     assert "overwrite" in error_of(capsys, "allan", still, "-o", still)
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,10 +7,11 @@ from cli.commands import error_of, figures_of, save_csv
 from recordings.bags import make_bag, sensor_messages, write_bag
 
 from marg_fusion import FILTERS, fuse, rotation
+from marg_fusion.analysis.evaluation_plots import plot_errors
 from marg_fusion.analysis.scoring import score
 from marg_fusion.pipeline.parameter_file import read_parameter_file
 from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.recordings.simulator import PERFECT, Sensor, simulate
 
 WAVING = motions.between(motions.hand_held(), 4.0)
 SOURCE = simulate(WAVING, 20.0, 50.0)
@@ -86,6 +88,23 @@ def test_tuned_parameters_give_the_promised_error(tmp_path, capsys):
     )
 
 
+def test_tuning_into_a_calibration_file_keeps_the_calibration(tmp_path, capsys):
+    table, file = save_csv(tmp_path / "in.csv", SOURCE, truth=True), tmp_path / "imu.yaml"
+    text = "# Mine.\n/**:\n  ros__parameters:\n    gyro_offset: [0.001, 0.0, 0.0]\n"
+    for words in ([], ["--params", file]):
+        file.write_text(text)
+        figures, _ = figures_of(capsys, "tune", table, "--filter", "madgwick", "-o", file, *words)
+        assert file.read_text().startswith(text)
+        assert read_parameter_file(file)["madgwick.gain"] == figures["parameters"]["gain"]["best"]
+
+
+def test_a_tuned_gain_of_zero_is_warned_of(tmp_path, capsys):
+    table = save_csv(tmp_path / "in.csv", simulate(WAVING, 20.0, 50.0, PERFECT), truth=True)
+    figures, printed = figures_of(capsys, "tune", table, "--filter", "madgwick")
+    assert figures["parameters"]["gain"]["best"] == 0.0
+    assert "drifts without limit" in printed
+
+
 @pytest.mark.parametrize("name", sorted(set(FILTERS) - {"fqa", "madgwick"}))
 def test_any_filter_can_be_tuned(tmp_path, capsys, name):
     table = save_csv(tmp_path / "in.csv", SOURCE, truth=True)
@@ -134,3 +153,9 @@ def test_two_imus_with_the_same_errors_draw_a_warning(tmp_path, capsys):
     figures, printed = figures_of(capsys, "tune", table, "--second", table, "--filter", "madgwick")
     assert figures["errors_alike"]
     assert "errors are alike" in printed
+
+
+def test_small_errors_are_plotted_on_a_scale_that_can_be_read(tmp_path):
+    errors = {"kalman": np.full((len(SOURCE.t), 3), 0.5)}
+    plot_errors(tmp_path / "p.svg", "", SOURCE.t, errors)
+    assert "0.4" in re.findall(r"<!-- (\S+) -->", (tmp_path / "p.svg").read_text())
