@@ -49,7 +49,10 @@ def run(arguments: argparse.Namespace) -> None:
         estimate = evaluation.run_filter(recording, settings[name] | changes)
         orientations[name] = estimate.orientation
         findings[name] = estimate.findings
-    outputs.print_findings({f.key: f for found in findings.values() for f in found}.values())
+    for key, finding in {f.key: f for found in findings.values() for f in found}.items():
+        finders = [name for name, found in findings.items() if any(f.key == key for f in found)]
+        whose = f"{', '.join(finders)}: " if len(finders) < len(findings) else ""
+        outputs.print_findings([finding], whose)
 
     if truth is None:
         figures, text = _against_each_other(arguments, recording, orientations)

@@ -110,6 +110,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def print_findings(findings: Iterable[Finding]) -> None:
+def print_findings(findings: Iterable[Finding], prefix: str = "") -> None:
     for finding in findings:
-        print(f"warning: {finding.message} (count: {finding.count})", file=sys.stderr)
+        print(f"warning: {prefix}{finding.message} (count: {finding.count})", file=sys.stderr)

@@ -159,3 +159,10 @@ def test_small_errors_are_plotted_on_a_scale_that_can_be_read(tmp_path):
     errors = {"kalman": np.full((len(SOURCE.t), 3), 0.5)}
     plot_errors(tmp_path / "p.svg", "", SOURCE.t, errors)
     assert "0.4" in re.findall(r"<!-- (\S+) -->", (tmp_path / "p.svg").read_text())
+
+
+def test_a_warning_from_only_some_filters_names_them(tmp_path, capsys):
+    disturbed = replace(SOURCE, mag=SOURCE.mag * np.where(SOURCE.t > 8.0, 2.0, 1.0)[:, None])
+    table = save_csv(tmp_path / "in.csv", disturbed)
+    _, printed = figures_of(capsys, "evaluate", table, "--filters", "kalman,fqa")
+    assert "warning: kalman: The magnetic field is disturbed" in printed
