@@ -11,6 +11,8 @@ import numpy as np
 
 from marg_fusion.errors import ParameterError
 
+_MOST_LISTED = 20
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -85,10 +87,15 @@ class Parameter:
 
 
 def unknown_parameter(name: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest real parameter, or else all of them."""
+    """A sentence that names the nearest real parameter, or else where to find them."""
     names = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1)
-    cure = f"did you mean '{nearest[0]}'?" if nearest else "there are " + ", ".join(names)
+    if nearest:
+        cure = f"did you mean '{nearest[0]}'?"
+    elif len(names) <= _MOST_LISTED:
+        cure = "there are " + ", ".join(names)
+    else:
+        cure = "the manual lists them, in docs/parameters.md and on each node's page"
     return f"unknown parameter '{name}'; {cure}"
 
 

@@ -1,7 +1,7 @@
 """The node's flat parameter names and YAML files, as the library and offline tools use them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,11 +42,17 @@ def filter_arguments(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_parameter_file(path: Path, node_name: str = "fusion_node") -> dict[str, Any]:
     """The flat parameters that a ROS 2 parameter file holds for its only node, or the named one."""
-    sections = node_sections(read_yaml(path))
+    tree = read_yaml(path)
+    sections = node_sections(tree)
     if not sections:
         raise InputError(
             f"{path} has no 'ros__parameters' section; begin it with '/**:' and, indented on the "
             "next line, 'ros__parameters:'"
+        )
+    if stray := next(_stray_keys(tree), None):
+        raise InputError(
+            f"{path}: '{stray}' would be ignored; write each parameter as 'name: value', indented "
+            "further than 'ros__parameters:'"
         )
     named = [name for name in sections if "*" not in name]
     chosen = named if len(named) <= 1 else [n for n in named if n.endswith(f"/{node_name}")]
@@ -73,6 +79,16 @@ def node_sections(tree: Any, node_name: str = "") -> dict[str, Mapping[str, Any]
     for key, branch in tree.items():
         found |= node_sections(branch, re.sub("/+", "/", f"{node_name}/{key}"))
     return found
+
+
+def _stray_keys(tree: Mapping[str, Any]) -> Iterator[str]:
+    """Keys of values that stand outside every 'ros__parameters' section."""
+    for key, branch in tree.items():
+        if not isinstance(branch, Mapping):
+            if branch is not None:
+                yield str(key)
+        elif key != "ros__parameters":
+            yield from _stray_keys(branch)
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str) -> dict[str, Any]:
