@@ -173,6 +173,7 @@ class FusionNode(Node):
     def _tick(self) -> None:
         self._pairing.flush(monotonic())
         self._outputs.tf.release_if_safe()
+        self._outputs.tf.restore_static_parents()
 
     def _follow_use_sim_time(self) -> None:
         clock = self.get_clock()

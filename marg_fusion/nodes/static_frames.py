@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
@@ -15,6 +17,7 @@ from marg_fusion.errors import MargFusionError
 # Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
 _DISCOVERY_S = 1.0
 _LONGEST_DISCOVERY_S = 3.0
+_REPEAT_LIFESPAN_S = 5  # Later listeners are to hear only the owner, who may change the transform.
 
 
 def clean_frame(frame_id: str) -> str:
@@ -28,6 +31,7 @@ class StaticFrames:
         self._on_change = on_change
         self._transforms: dict[str, Any] = {}  # By child frame.
         self._messages = 0
+        self._publisher: Publisher | None = None
         self._created_s = time.monotonic()
         qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._subscription = node.create_subscription(TFMessage, "/tf_static", self._receive, qos)
@@ -47,6 +51,17 @@ class StaticFrames:
                 break
             found.append(frame)
         return found
+
+    def repeat(self, frame: str) -> None:
+        """Send the frame's static transform once more, as its owner gave it."""
+        if self._publisher is None:
+            qos = QoSProfile(
+                depth=10,
+                durability=DurabilityPolicy.TRANSIENT_LOCAL,
+                lifespan=Duration(seconds=_REPEAT_LIFESPAN_S),
+            )
+            self._publisher = self._node.create_publisher(TFMessage, "/tf_static", qos)
+        self._publisher.publish(TFMessage(transforms=[self._transforms[frame]]))
 
     def mounting_rpy(self, base: str, sensor: str) -> tuple[float, ...]:
         """Return the sensor's roll, pitch and yaw in `base`, or raise MargFusionError."""

@@ -1,5 +1,6 @@
 """Broadcast the orientation on /tf, unless that would break the robot's tree of frames."""
 
+import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from marg_fusion.nodes.static_frames import StaticFrames, clean_frame
 from marg_fusion.nodes.topics import advertise
 
 _DEPTH = 2000  # Holds the transforms of start-up, which go out at once.
+_IN_FLIGHT_S = 0.5  # Time for listeners to take the last transform that was sent.
 
 
 class TfOutput:
@@ -20,9 +22,11 @@ class TfOutput:
         self._static_frames = static_frames
         self._publisher = advertise(node, TFMessage, "/tf", depth=_DEPTH)
         self._frames = b""  # Empty while nothing is to be broadcast.
+        self._child = ""
         self._is_reversed = False
         # Until the static transforms are known, nobody can tell whether ours is safe to send.
         self._held: deque[bytes] | None = deque(maxlen=_DEPTH)
+        self._former_children: dict[str, float] = {}  # With the time their broadcast ended.
 
     def configure(self, values: Mapping[str, Any], body_frame: str) -> None:
         parent, child = clean_frame(values["fixed_frame"]), body_frame
@@ -34,7 +38,9 @@ class TfOutput:
         frames = cdr.pack_frame_pair(parent, child) if is_wanted and not self.problem else b""
         if frames != self._frames and self._held:
             self._held.clear()
-        self._frames = frames
+        if frames != self._frames and self._frames and self._held is None:
+            self._former_children[self._child] = time.monotonic()
+        self._frames, self._child = frames, child
 
     def has_audience(self) -> bool:
         if not self._frames:
@@ -55,6 +61,17 @@ class TfOutput:
             held, self._held = self._held, None
             for message in held:
                 self._publisher.publish(message)
+
+    def restore_static_parents(self) -> None:
+        """Mend the tree if a frame's static parent became known only after we had given it one.
+
+        tf2 keeps the parent that it heard last, and a static transform is sent just once.
+        """
+        for child, ended_s in list(self._former_children.items()):
+            if time.monotonic() - ended_s > _IN_FLIGHT_S:
+                del self._former_children[child]
+                if self._static_frames.ancestors(child):
+                    self._static_frames.repeat(child)
 
     def _conflict(self, parent: str, child: str) -> str:
         if ancestors := self._static_frames.ancestors(child):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from ros_harness import START_NS, require, wxyz, xyz
 from sensor_msgs.msg import Imu
@@ -47,6 +48,20 @@ def test_a_static_child_never_gets_a_second_parent(ros, fusion):
     assert_is_the_robots(fusion.play(SENSOR_READS, 0.4)[-1])
     ros.wait_for_count(transforms, len(SENSOR_READS.t))
     assert links(transforms) == {("odom", "base_link")}
+
+
+def test_a_static_parent_that_is_heard_late_gets_its_child_back(ros, fusion):
+    transforms = ros.listen(TFMessage, "/tf")
+    latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    statics = ros.listen(TFMessage, "/tf_static", qos=latched)
+    fusion.start({"mag_wait": 5.0})
+    fusion.play(SENSOR_READS)
+    ros.wait_for_count(transforms, len(SENSOR_READS.t))
+    ros.publish_static("base_link", "imu_link", rotation.from_rpy(MOUNTING_RPY))
+    ros.wait_for_count(statics, 2)
+    (given,), (repeated,) = (message.transforms for message in statics)
+    assert links(statics) == {("base_link", "imu_link")}
+    assert repeated.transform == given.transform
 
 
 def test_the_mounting_is_looked_up_through_a_chain_that_comes_late(ros, fusion):
