@@ -28,7 +28,7 @@ from marg_fusion.nodes.parameter_sections import ParameterSections
 from marg_fusion.nodes.running import create_wall_timer
 from marg_fusion.nodes.sample_clock import SampleClock
 from marg_fusion.nodes.static_frames import StaticFrames, clean_frame
-from marg_fusion.nodes.topics import in_our_encoding, subscribe_to_sensor
+from marg_fusion.nodes.topics import in_our_encoding, subscribe_to_sensor, wait_for_publisher
 from marg_fusion.pipeline.engine import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
@@ -67,6 +67,7 @@ class FusionNode(Node):
         self._frame_bytes = b"\xff" * 4  # Matches no message, so the first one sets the frame.
         self._sensor_frame = ""
         self._mag_subscription: Any = None
+        wait_for_publisher(self, self._status.imu.name)
         self._reconfigure()
         self._follow_use_sim_time()
 

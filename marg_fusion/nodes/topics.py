@@ -1,5 +1,6 @@
 """Publishers and subscriptions whose QoS can be changed by `qos_overrides.*` parameters."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -45,6 +46,17 @@ def subscribe_to_sensor(
         return node.create_subscription(
             message_type, topic, callback, qos, raw=raw, qos_overriding_options=_OVERRIDABLE
         )
+
+
+def wait_for_publisher(node: Node, topic: str, patience_s: float = 0.3) -> None:
+    """Give DDS a moment to find a running driver, before subscribing to its resolved `topic`.
+
+    A best-effort subscription drops what comes from a publisher it has yet to discover, so a
+    driver that starts sending on seeing a subscriber would lose its first samples.
+    """
+    deadline_s = time.monotonic() + patience_s
+    while not node.count_publishers(topic) and time.monotonic() < deadline_s:
+        time.sleep(0.005)
 
 
 def in_our_encoding(data: bytes, message_type: type) -> bytes:
