@@ -43,13 +43,16 @@ def test_of_several_nodes_the_fusion_node_and_the_wildcard_count(tmp_path):
         ("gain: 0.1\n", "no 'ros__parameters'"),
         ("a:\n\tros__parameters: {}\n", "line 2.*not tabs"),
         (CLEAN + "    gain: 2\n", "'gain' appears twice"),
+        (CLEAN + "  use_mag: false\n", "'use_mag' would be ignored"),
+        (CLEAN + "  kalman:\n    latency: 0.0\n", "'latency' would be ignored"),
+        ("a:\n  ros__parameters:\n    gain:0.1\n", "'name: value'"),
         ("a: &x [1]\nb: *x\n", "aliases"),
         ("a: {ros__parameters: {}}\nb: {ros__parameters: {}}\n", "/a, /b"),
         ("#" * 2_000_000, "over 1 MB"),
         ("[" * 5000, "not (valid )?YAML"),
         (CLEAN.replace("gain: 1", "gain:\xa01"), "no-break spaces.*line 5"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, words):
     path = tmp_path / "bad.yaml"
