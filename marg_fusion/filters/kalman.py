@@ -20,6 +20,7 @@ from marg_fusion.filters.algebra import (
     dot,
     from_rotation_vector,
     multiply,
+    norm,
     normalized,
     rotate,
     scaled,
@@ -60,6 +61,8 @@ MOVING_RATE: Final = 0.2  # rad/s that count as half in motion,
 MOVING_ACCEL: Final = 0.4  # and m/s² that do.
 ROUGH_HEADING_RAD: Final = 0.5  # From one field reading.
 ROUGH_TILT_RAD: Final = 0.2  # What rough levelling may leave.
+STILL_SHARE: Final = 0.03  # Of that, for a still sensor;
+ROUGH_RATE: Final = 1.0  # and the rad/s at which it is all of it.
 UNEXPLAINED_TILT_RAD: Final = 0.03  # Tilt lost while this sure of it casts doubt on the bias.
 TILT_FLOOR: Final = 0.003  # rad; an accelerometer's own bias, which no motion here reveals.
 UNSEEN_DRIFT: Final = 1e-4  # rad/s of heading drift that only a field could reveal,
@@ -310,7 +313,11 @@ class Kalman(Kernel):
         """Take tilt from the mean force alone, while it may be too wrong for a linear model."""
         self._tilt(self.leveller.level(force, self.span_s))
         self.velocity.start()
-        self.errors.reopen(TILT, 2, ROUGH_TILT_RAD)
+        share = 1.0
+        if self.leveller.is_calm:  # A steady force hides only what a turn at this rate can add.
+            share = min(STILL_SHARE + norm(self.rate) / ROUGH_RATE, 1.0)
+        self.errors.reopen(TILT, 2, share * ROUGH_TILT_RAD)
+        self.velocity.speed_power *= share * share
 
     @cython.cfunc
     def _reckon_free_heading(self, sample: Sample, motion: float) -> None:

@@ -17,7 +17,7 @@ GRAVITY_MEMORY_S: Final = 3.0
 UPRIGHT_RAD: Final = 0.035
 LOST_TILT_RAD: Final = 0.2  # A turn of the force by this much,
 LOST_S: Final = 1.0  # for this long, means that tilt is lost; a smaller one must last longer.
-LEANING_S: Final = 8.0  # No acceleration stays even enough to pass for rest for longer.
+LEANING_S: Final = 8.0  # At rest, a lean that is no level acceleration means so after this long.
 
 
 @cython.final
@@ -73,11 +73,14 @@ class Leveller:
             return False
         mean = self.mean_force = blend(self.mean_force, force, span_s / (span_s + FORCE_MEMORY_S))
         lean_rad, size = self._lean_rad(), norm(mean)
-        if lean_rad < UPRIGHT_RAD:
-            self.gravity += span_s / (span_s + GRAVITY_MEMORY_S) * (size - self.gravity)
-        is_turned = lean_rad > UPRIGHT_RAD and fabs(size - self.gravity) < 0.5 * (size - mean[2])
+        if at_rest and lean_rad < UPRIGHT_RAD:
+            self.gravity += span_s / (span_s + GRAVITY_MEMORY_S) * (mean[2] - self.gravity)
+        margin = 0.5 * (size - mean[2]) if lean_rad > UPRIGHT_RAD else 0.0
+        is_turned = fabs(size - self.gravity) < margin
+        # Neither size may fit, as an accelerometer's scale differs from axis to axis.
+        is_unexplained = at_rest and 0.0 < margin < fabs(mean[2] - self.gravity)
         self.lost_s = self.lost_s + span_s if is_turned else 0.0
-        self.leaning_s = self.leaning_s + span_s if at_rest and lean_rad > UPRIGHT_RAD else 0.0
+        self.leaning_s = self.leaning_s + span_s if is_unexplained else 0.0
         if self.lost_s * min(lean_rad / LOST_TILT_RAD, 1.0) > LOST_S or self.leaning_s > LEANING_S:
             self.lost_rad = lean_rad
             self.start(True)

@@ -17,7 +17,6 @@ LEAST_SLOSH: Final = 0.07  # m/s/√Hz (Rizun 2008).
 MOST_SLOSH: Final = 3.0
 SLOSH_PER_SPEED: Final = 0.5  # √s
 SLOSH_MEMORY_S: Final = 2.0
-SLOSH_ATTACK: Final = 0.2  # Share of the present squared speed that counts at once.
 FIRST_SPEED: Final = 0.7  # m/s
 
 
@@ -73,7 +72,7 @@ class Velocity:
         mean = scaled(subtract(self.travel, transform(rotation_sum, self.cruise)), 1.0 / span_s)
         power = 0.5 * max(mean[0] * mean[0] + mean[1] * mean[1] - self.doubt, 0.0)
         self.speed_power += span_s / (span_s + SLOSH_MEMORY_S) * (power - self.speed_power)
-        slosh = LEAST_SLOSH**2 + SLOSH_PER_SPEED**2 * max(self.speed_power, SLOSH_ATTACK * power)
+        slosh = LEAST_SLOSH**2 + SLOSH_PER_SPEED**2 * max(self.speed_power, power)
         variance = min(slosh, MOST_SLOSH**2) / span_s
         half_leak = 0.5 * GRAVITY * span_s  # The mean is half a span older than the state.
         errors.slope[VELOCITY], errors.slope[TILT + 1] = 1.0, -half_leak

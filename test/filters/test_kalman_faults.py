@@ -147,12 +147,28 @@ def test_a_late_magnetometer_costs_no_heading():
 
 
 @pytest.mark.parametrize("use_mag", [True, False])
-@pytest.mark.parametrize(("start_s", "settled_s"), [(5.0, 2.0), (-5.0, 10.0)])
+@pytest.mark.parametrize(("start_s", "settled_s"), [(2.0, 0.5), (5.0, 0.5), (-5.0, 10.0)])
 def test_driving_a_circle_keeps_tilt_within_two_degrees(start_s, settled_s, use_mag):
     circle = motions.between(motions.circle(2.0, 1.0), start_s)
     recording = simulate(circle, 125, sensor=Sensor(gyro_bias=(0.005, -0.005, 0.005)))
     _, _, tilt = run(recording, use_mag=use_mag)
     assert tilt[recording.t > settled_s].max() < 2.0
+
+
+@pytest.mark.parametrize("rest_s", [2, 5])
+def test_a_straight_run_up_to_the_circle_keeps_tilt_too(rest_s):
+    circle = motions.between(motions.circle(2.0, 1.0), rest_s + 1.002, ramp_s=1e-4)
+    recording = simulate(circle, 60, sensor=Sensor(gyro_bias=(0.005, -0.005, 0.005)))
+    recording.accel[100 * rest_s : 100 * rest_s + 100, 0] += 2.0
+    assert run(recording)[2][50:].max() < 2.0
+
+
+@pytest.mark.parametrize(("accel", "seconds"), [(1.0, 10), (1.5, 12), (3.0, 4)])
+def test_a_long_even_acceleration_is_not_taken_for_lost_tilt(accel, seconds):
+    recording = simulate(motions.still(), 70, sensor=BIASED)
+    recording.accel[1000 : 1000 + 100 * seconds, 0] += accel
+    recording.accel[4000 : 4000 + 100 * seconds, 0] -= accel
+    assert run(recording)[2][300:].max() < 3.0  # The force leans by 6° to 17°.
 
 
 @pytest.mark.parametrize("gyro_range", [0.0, 4.36], ids=["detected", "given"])

@@ -75,7 +75,8 @@ def test_wrong_magnetometer_axes_spare_tilt_are_named_and_can_be_mapped(wrong, c
     recording = replace(clean, mag=clean.mag @ wrong.T)
     with pytest.warns(UserWarning, match="mag_axes"):
         estimate = fuse(*recording.samples)
-    assert errors_deg(estimate.orientation, clean.truth)[1500:, 2].max() < 0.7
+    without_field = fuse(*clean.samples[:3])
+    assert errors_deg(estimate.orientation, without_field.orientation)[:, 2].max() < 0.2
     cured = fuse(*recording.samples, mag_axes=cure)
     assert cured.orientation == pytest.approx(fuse(*clean.samples).orientation)
     assert not cured.findings
