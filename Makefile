@@ -53,6 +53,8 @@ $(VENV)/.ready-kilted $(VENV)/.ready-jazzy: $(VENV)/.ready-%: tools/%.txt \
 	tools/install_ros_wheels.sh $(VENV) $*
 	touch $(VENV)/COLCON_IGNORE $@
 
+# Built with the environment's own Cython: after an isolated build, the next one would start over.
 $(PACKAGE_READY): $(ROS_READY) setup.py setup.cfg pyproject.toml
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet "setuptools>=64" wheel "Cython>=3,<4"
+	$(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[test]"
 	touch $@
