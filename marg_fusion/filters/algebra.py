@@ -1,6 +1,6 @@
 """Vector and quaternion arithmetic for one sample, inlined into each compiled module."""
 
-from math import atan2, cos, fabs, sin, sqrt
+from math import atan2, cos, fabs, floor, sin, sqrt
 from typing import Final
 
 import cython
@@ -162,6 +162,12 @@ def from_rotation_vector(vector_rad: Vector) -> Quaternion:
         w = cos(half)
         factor = 0.5 * sin(half) / half
     return w, factor * vector_rad[0], factor * vector_rad[1], factor * vector_rad[2]
+
+
+@cython.cfunc
+@cython.inline
+def wrapped(angle_rad: float) -> float:
+    return angle_rad - 2.0 * PI * floor(angle_rad / (2.0 * PI) + 0.5)
 
 
 @cython.cfunc

@@ -4,13 +4,12 @@ Fields are in units of the home field's strength. A local field is written as (s
 horizontal, vertical): the angle in radians by which it points east of north, and its two parts.
 """
 
-from math import atan2, exp, fabs, floor, sqrt
+from math import atan2, exp, fabs, sqrt
 from typing import Final
 
 import cython
 
 from marg_fusion.filters.algebra import (
-    PI,
     TINY,
     add,
     blend,
@@ -19,6 +18,7 @@ from marg_fusion.filters.algebra import (
     scaled,
     subtract,
     transform,
+    wrapped,
 )
 from marg_fusion.filters.kalman_disturbance import DISTURBED, IRON_ONLY_S, RECOVERED, Disturbance
 from marg_fusion.filters.kalman_errors import (
@@ -64,12 +64,6 @@ SURE_FIT_RAD: Final = 0.25  # How well a hard iron fit must know north to be acc
 LEVEL_ENOUGH_RAD: Final = 0.045  # Until tilt is this sure, no reading can define the field.
 YOUNG_S: Final = 10.0  # A field defined this recently falls with the tilt that it was seen by.
 SLEW_RATE: Final = 0.3  # rad/s at which heading turns to a newly accepted field.
-
-
-@cython.cfunc
-@cython.inline
-def wrapped(angle_rad: float) -> float:
-    return angle_rad - 2.0 * PI * floor(angle_rad / (2.0 * PI) + 0.5)
 
 
 @cython.cfunc

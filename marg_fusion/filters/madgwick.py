@@ -46,17 +46,7 @@ def gradient(q: Quaternion, north: float, up: float, measured: Vector) -> Quater
 @cython.inline
 def descent_direction(q: Quaternion, sample: Sample) -> Quaternion:
     """The normalised gradient (21), or zero."""
-    w, x, y, z = q
-    up = unit(sample.accel)
-    f0 = 2.0 * (x * z - w * y) - up[0]  # (12)
-    f1 = 2.0 * (w * x + y * z) - up[1]
-    f2 = 2.0 * (0.5 - x * x - y * y) - up[2]
-    w, x, y, z = (  # (13): `gradient` with the terms that vanish for gravity left out.
-        2.0 * (x * f1 - y * f0),
-        2.0 * (z * f0 + w * f1) - 4.0 * x * f2,
-        2.0 * (z * f1 - w * f0) - 4.0 * y * f2,
-        2.0 * (x * f0 + y * f1),
-    )
+    w, x, y, z = gradient(q, 0.0, 1.0, unit(sample.accel))
     if sample.has_mag:
         mag = unit(sample.mag)
         field = transform(to_matrix(q), mag)  # (31, 32): the reference takes the reading's own dip.

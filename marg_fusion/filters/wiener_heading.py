@@ -1,11 +1,11 @@
 """The heading of `wiener`: a Kalman filter of one angle about the vertical, and of its drift."""
 
-from math import atan2, floor
+from math import atan2
 from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import PI
+from marg_fusion.filters.algebra import PI, wrapped
 from marg_fusion.filters.shapes import Vector
 
 COMPASS_DENSITY: Final = 0.01  # Variance of the field's mean heading over one second, rad².
@@ -56,8 +56,7 @@ class Heading:
         """Take a field reading, in the level frame."""
         if field[0] * field[0] + field[1] * field[1] <= 1e-12 * field[2] * field[2]:
             return
-        miss = atan2(field[0], field[1]) - self.angle_rad
-        miss -= 2.0 * PI * floor(0.5 + miss / (2.0 * PI))
+        miss = wrapped(atan2(field[0], field[1]) - self.angle_rad)
         weight = dt / (self.angle_variance * dt + COMPASS_DENSITY)
         self.angle_rad += self.angle_variance * weight * miss
         self.shift_drift(self.cross_variance * weight * miss)
