@@ -1,5 +1,6 @@
 """One sensor of a body: its topics, fed to its filter."""
 
+import struct
 from collections.abc import Sequence
 from time import monotonic
 
@@ -12,7 +13,7 @@ from marg_fusion.nodes import cdr
 from marg_fusion.nodes.fusion_status import InputTopic
 from marg_fusion.nodes.pairing import Pairing
 from marg_fusion.nodes.sample_clock import SampleClock
-from marg_fusion.nodes.topics import subscribe_to_sensor
+from marg_fusion.nodes.topics import in_our_encoding, subscribe_to_sensor
 
 
 class Timeline:
@@ -54,15 +55,27 @@ class BodyInput:
         subscribe_to_sensor(node, Imu, segment.imu, self._on_imu)
 
     def _on_imu(self, data: bytes) -> None:
-        if message := self.imu.read(data, Imu, cdr.read_imu):
-            stamp_ns, _, readings = message[1]
-            self.pairing.add_sample(stamp_ns, monotonic(), readings)
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, Imu)
+            stamp_ns, _, readings = cdr.read_imu(data)
+        except (struct.error, RuntimeError):
+            self.imu.unreadable += 1
+            return
+        self.imu.count += 1
+        self.pairing.add_sample(stamp_ns, monotonic(), readings)
 
     def _on_mag(self, data: bytes) -> None:
         assert self.mag is not None
-        if message := self.mag.read(data, MagneticField, cdr.read_field):
-            stamp_ns, field = message[1]
-            self.pairing.add_reading(stamp_ns, monotonic(), field)
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, MagneticField)
+            stamp_ns, field = cdr.read_field(data)
+        except (struct.error, RuntimeError):
+            self.mag.unreadable += 1
+            return
+        self.mag.count += 1
+        self.pairing.add_reading(stamp_ns, monotonic(), field)
 
     def _fuse(
         self, stamp_ns: int, arrival_s: float, readings: Sequence[float], field: Sequence[float]

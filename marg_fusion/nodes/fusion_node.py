@@ -6,6 +6,7 @@
 docs/node.md lists the topics, services and parameters.
 """
 
+import struct
 import sys
 from collections.abc import Mapping, Sequence
 from time import monotonic
@@ -27,7 +28,7 @@ from marg_fusion.nodes.parameter_sections import ParameterSections
 from marg_fusion.nodes.running import create_wall_timer
 from marg_fusion.nodes.sample_clock import SampleClock
 from marg_fusion.nodes.static_frames import StaticFrames, clean_frame
-from marg_fusion.nodes.topics import subscribe_to_sensor, wait_for_publisher
+from marg_fusion.nodes.topics import in_our_encoding, subscribe_to_sensor, wait_for_publisher
 from marg_fusion.pipeline.engine import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
@@ -86,14 +87,26 @@ class FusionNode(Node):
                 self.get_logger().warning(self._bias_file.problem)
 
     def _on_imu(self, data: bytes) -> None:
-        if message := self._status.imu.read(data, Imu, cdr.read_imu):
-            data, (stamp_ns, body, vectors) = message
-            self._pairing.add_sample(stamp_ns, monotonic(), (data, body, vectors))
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, Imu)
+            stamp_ns, body, vectors = cdr.read_imu(data)
+        except (struct.error, RuntimeError):
+            self._status.imu.unreadable += 1
+            return
+        self._status.imu.count += 1
+        self._pairing.add_sample(stamp_ns, monotonic(), (data, body, vectors))
 
     def _on_mag(self, data: bytes) -> None:
-        if message := self._status.mag.read(data, MagneticField, cdr.read_field):
-            stamp_ns, field = message[1]
-            self._pairing.add_reading(stamp_ns, monotonic(), field)
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, MagneticField)
+            stamp_ns, field = cdr.read_field(data)
+        except (struct.error, RuntimeError):
+            self._status.mag.unreadable += 1
+            return
+        self._status.mag.count += 1
+        self._pairing.add_reading(stamp_ns, monotonic(), field)
 
     def _fuse(self, stamp_ns: int, arrival_s: float, sample: Any, field: Sequence[float]) -> None:
         data, body, vectors = sample

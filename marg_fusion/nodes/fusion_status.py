@@ -1,16 +1,13 @@
 """What fusion_node says about its input on /diagnostics."""
 
 import math
-import struct
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
 
-from marg_fusion.nodes import cdr
 from marg_fusion.nodes.diagnostics import Diagnostics
-from marg_fusion.nodes.topics import in_our_encoding
 from marg_fusion.pipeline.engine import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 
@@ -30,20 +27,6 @@ class InputTopic:
         self._type_name = type_name
         self._measured_count = 0
         self._measured_s = self._heard_s = time.monotonic()
-
-    def read(
-        self, data: bytes, message_type: type, reader: Callable[[bytes], Any]
-    ) -> tuple[bytes, Any] | None:
-        """Count a message. Returns it in our encoding and as `reader` reads it; None if bad."""
-        try:
-            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
-                data = in_our_encoding(data, message_type)
-            content = reader(data)
-        except (struct.error, RuntimeError):
-            self.unreadable += 1
-            return None
-        self.count += 1
-        return data, content
 
     def measure(self) -> None:
         now_s = time.monotonic()
