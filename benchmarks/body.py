@@ -8,22 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.body import foot_path, read_skeleton, simulation, track_body
+from marg_fusion.body import foot_path, read_skeleton, track_body
 from marg_fusion.body.live import LiveBody
-from marg_fusion.recordings import motions, read_recording
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.recordings import read_recording
+from marg_fusion.simulation import bodies, motions
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 BODIES = 50
 RATE_HZ = 100.0
 NODE_S = 20.0
 SHARED = Path(os.environ.get("MARG_FUSION_SHARED", Path(__file__).resolve().parents[2] / "shared"))
-SPANS = {"pose_span": simulation.POSE_SPAN, "lean_span": simulation.LEAN_SPAN}
+SPANS = {"pose_span": bodies.POSE_SPAN, "lean_span": bodies.LEAN_SPAN}
 
 
 def joint_accuracy(skeleton):
     errors = {"with magnetometers": [], "without, from a saved calibration": []}
     for seed in range(5):
-        body = simulation.simulate_body(skeleton, 60.0, RATE_HZ, seed=seed)
+        body = bodies.simulate_body(skeleton, 60.0, RATE_HZ, seed=seed)
         first = track_body(skeleton, body.recordings, **SPANS)
         blind = {name: replace(one, mag=None) for name, one in body.recordings.items()}
         second = track_body(
@@ -31,7 +32,7 @@ def joint_accuracy(skeleton):
         )
         for found, track in zip(errors.values(), (first, second), strict=True):
             angles = rotation.angle_between(track.joints, body.joints)[:, skeleton.tracked_rows[1:]]
-            found.append(np.sqrt(np.mean(angles[body.t > simulation.MOVING_FROM_S] ** 2, axis=0)))
+            found.append(np.sqrt(np.mean(angles[body.t > bodies.MOVING_FROM_S] ** 2, axis=0)))
     for label, found in errors.items():
         mean, worst = np.degrees([np.mean(found), np.max(found)])
         print(f"joint error, {label}: mean {mean:.2f}°, worst joint {worst:.2f}° RMS")
@@ -40,7 +41,7 @@ def joint_accuracy(skeleton):
 def walks():
     sensor = Sensor(gyro_bias=(0.01, -0.02, 0.015), accel_bias=(0.05, -0.05, 0.08))
     for label, count, step in (("3 strides of 1 m", 3, (1, 0, 0)), ("stairs", 8, (0.56, 0, 0.34))):
-        motion = simulation.walking([(*np.multiply(step, i), 0.0) for i in range(count + 1)])
+        motion = bodies.walking([(*np.multiply(step, i), 0.0) for i in range(count + 1)])
         motion = motions.mounted(motion, (0.05, 0.0, 0.03), (0.3, 0.5, 0.0))
         walk = foot_path(*simulate(motion, 5.0 + 1.1 * count, RATE_HZ, sensor).samples[:3])
         print(f"{label}: ends at {walk.position[-1].round(3)} m, truly {np.multiply(step, count)}")
@@ -63,10 +64,10 @@ def library_speed(skeleton, body):
         (np.hstack([one.gyro, one.accel])[moving].tolist(), one.mag[moving].tolist())
         for one in body.recordings.values()
     ]
-    bodies = [LiveBody(skeleton, body.mountings, {}) for _ in range(BODIES)]
+    crowd = [LiveBody(skeleton, body.mountings, {}) for _ in range(BODIES)]
     start_s = time.process_time()
     for row, t in enumerate(body.t[moving].tolist()):
-        for live in bodies:
+        for live in crowd:
             for sensor, (readings, fields) in zip(live.sensors, streams, strict=True):
                 sensor.step(t, readings[row], fields[row])
             live.tick(t)
@@ -80,9 +81,9 @@ def node_cost(skeleton, body, with_mag):
     from tf2_msgs.msg import TFMessage
     from visualization_msgs.msg import MarkerArray
 
-    from marg_fusion.nodes.player import Player, pack_recording
-    from marg_fusion.nodes.probe import Probe
-    from marg_fusion.nodes.sandbox import Process, node_command
+    from marg_fusion.nodes.tools.player import Player, pack_recording
+    from marg_fusion.nodes.tools.probe import Probe
+    from marg_fusion.nodes.tools.sandbox import Process, node_command
 
     start_ns = time.time_ns()
     streams = [
@@ -123,14 +124,14 @@ def main():
     skeleton = read_skeleton()
     joint_accuracy(skeleton)
     walks()
-    body = simulation.simulate_body(skeleton, NODE_S, RATE_HZ)
+    body = bodies.simulate_body(skeleton, NODE_S, RATE_HZ)
     library_speed(skeleton, body)
     try:
         import rclpy  # noqa: F401
     except ImportError:
         print("body_node: skipped, for want of ROS 2")
         return
-    from marg_fusion.nodes.sandbox import private_network
+    from marg_fusion.nodes.tools.sandbox import private_network
 
     with private_network():
         for with_mag in (False, True):

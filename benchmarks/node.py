@@ -15,11 +15,11 @@ import psutil
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from marg_fusion.nodes import cdr
-from marg_fusion.nodes.player import PackedSample, Player, pack_recording
-from marg_fusion.nodes.probe import Probe
-from marg_fusion.nodes.sandbox import QUIET, Process, node_command, private_network
-from marg_fusion.recordings import motions, simulator
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.tools.player import PackedSample, Player, pack_recording
+from marg_fusion.nodes.tools.probe import Probe
+from marg_fusion.nodes.tools.sandbox import QUIET, Process, node_command, private_network
+from marg_fusion.simulation import motions, simulator
 
 RATE_HZ = 1000
 ROUNDS = 15

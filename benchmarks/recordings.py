@@ -14,9 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from marg_fusion.recordings import messages, motions
-from marg_fusion.recordings.bag_writer import writing_bag
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.recordings.bags import messages
+from marg_fusion.recordings.bags.writer import writing_bag
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import simulate
 
 RATE_HZ = 200
 LAP_S = 60

@@ -7,28 +7,29 @@ import numpy as np
 from benchmarks import peers
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import score
-from marg_fusion.analysis.sensor import check_field
-from marg_fusion.analysis.sensor.calibration import calibrate
-from marg_fusion.analysis.sensor.check_units import ACCEL_UNITS, GYRO_UNITS
+from marg_fusion.analysis.sensor.calibration_fits import calibrate
+from marg_fusion.analysis.sensor.checks import magnetometer
+from marg_fusion.analysis.sensor.checks.inertial import ACCEL_UNITS, GYRO_UNITS
 from marg_fusion.analysis.sensor.doctor import diagnose
 from marg_fusion.analysis.sensor.noise import measure_noise, noise_parameters
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, liveliest_pieces
 from marg_fusion.pipeline.parameter_file import filter_arguments
 from marg_fusion.pipeline.settings import axis_map
-from marg_fusion.recordings import Recording, motions
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.recordings import Recording
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 SEEDS = range(10)
-UNITS = {"gyro": GYRO_UNITS, "accel": ACCEL_UNITS, "mag": check_field.MAG_UNITS}
+UNITS = {"gyro": GYRO_UNITS, "accel": ACCEL_UNITS, "mag": magnetometer.MAG_UNITS}
 
 
 def orders_named(trial: Recording) -> int:
     pieces, named = liveliest_pieces(Readings(trial, {})), 0
     for order in AXIS_ORDERS[1:]:
         readings = Readings(replace(trial, mag=trial.mag @ order.T), {})
-        agreement = check_field.compare_with_gyro(readings, pieces)
-        changes = check_field.check_axes(readings, agreement, north=True).changes
+        agreement = magnetometer.compare_with_gyro(readings, pieces)
+        changes = magnetometer.check_axes(readings, agreement, north=True).changes
         named += np.array_equal(axis_map(changes.get("mag_axes", "xyz")) @ order, np.eye(3))
     return named
 

@@ -14,11 +14,11 @@ import psutil
 from sensor_msgs.msg import Imu
 
 from marg_fusion.boards.emulator import Emulator, Wire, create_firmware
-from marg_fusion.nodes import cdr
-from marg_fusion.nodes.probe import Probe
-from marg_fusion.nodes.sandbox import Process, node_command, private_network
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.tools.probe import Probe
+from marg_fusion.nodes.tools.sandbox import Process, node_command, private_network
 from marg_fusion.protocols import PROTOCOLS
-from marg_fusion.recordings import motions
+from marg_fusion.simulation import motions
 
 RATE_HZ = 1000
 GREETING_S = 2.0

@@ -7,7 +7,7 @@ import time
 from marg_fusion.boards.emulator import create_firmware
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.spec import Reading
-from marg_fusion.recordings import motions, simulator
+from marg_fusion.simulation import motions, simulator
 
 LINK_BYTES_PER_S = 92160
 READ_BYTES = 512

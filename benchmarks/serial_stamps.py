@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from marg_fusion.boards.stamper import Stamper
+from marg_fusion.boards.stamps.stamper import Stamper
 from marg_fusion.protocols.decoder import Decoder, Sample
 
 BATCH_S = 0.016

@@ -17,9 +17,10 @@ from marg_fusion import FILTERS, rotation
 from marg_fusion.analysis import tuning
 from marg_fusion.analysis.evaluation import rms_angle_deg, run_filter
 from marg_fusion.analysis.tuning_errors import PairError
-from marg_fusion.recordings import Recording, motions
-from marg_fusion.recordings.simulator import PERFECT, simulate
+from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, simulate
 
 RATE_HZ = 100.0
 REST_S = 60.0

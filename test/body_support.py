@@ -6,18 +6,20 @@ from functools import cache
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.body import read_skeleton, simulation
-from marg_fusion.recordings import Recording, messages
-from marg_fusion.recordings.bag_writer import writing_bag
+from marg_fusion.body import read_skeleton
+from marg_fusion.recordings import Recording
+from marg_fusion.recordings.bags import messages
+from marg_fusion.recordings.bags.writer import writing_bag
+from marg_fusion.simulation import bodies
 
-SPANS = {"pose_span": simulation.POSE_SPAN, "lean_span": simulation.LEAN_SPAN}
+SPANS = {"pose_span": bodies.POSE_SPAN, "lean_span": bodies.LEAN_SPAN}
 START_NS = 1_700_000_000 * 10**9
 
 
 @cache
 def simulated(name="arm", duration_s=20.0, pose="n_pose", seed=0):
     skeleton = read_skeleton(name)
-    return skeleton, simulation.simulate_body(skeleton, duration_s, pose=pose, seed=seed)
+    return skeleton, bodies.simulate_body(skeleton, duration_s, pose=pose, seed=seed)
 
 
 def rms_deg(joints, truth):
@@ -25,7 +27,7 @@ def rms_deg(joints, truth):
     return np.degrees(np.sqrt(np.mean(rotation.angle_between(joints, truth) ** 2, axis=0)))
 
 
-def worst_deg(joints, body, from_s=simulation.MOVING_FROM_S, first_segment=0):
+def worst_deg(joints, body, from_s=bodies.MOVING_FROM_S, first_segment=0):
     later = body.t >= from_s
     return rms_deg(joints[later], body.joints[later])[first_segment:].max()
 

@@ -19,9 +19,9 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from marg_fusion.errors import MargFusionError
-from marg_fusion.nodes.player import Player, pack_recording
-from marg_fusion.nodes.probe import Probe
-from marg_fusion.nodes.sandbox import Process, node_command
+from marg_fusion.nodes.tools.player import Player, pack_recording
+from marg_fusion.nodes.tools.probe import Probe
+from marg_fusion.nodes.tools.sandbox import Process, node_command
 
 ROOT = Path(__file__).resolve().parents[1]
 START_NS = 1_700_000_000 * 10**9

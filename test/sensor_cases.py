@@ -7,8 +7,9 @@ import numpy as np
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import score
 from marg_fusion.pipeline.parameter_file import filter_arguments
-from marg_fusion.recordings import Recording, motions
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.recordings import Recording
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 IRON = {
     "hard_iron": (30e-6, -55e-6, 80e-6),

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 
 from marg_fusion.boards.emulator import FLAWLESS, Emulator, create_firmware
-from marg_fusion.recordings import motions
+from marg_fusion.simulation import motions
 
 LEVEL = motions.still()
 

@@ -15,8 +15,10 @@ LAYERS = [
     {"pipeline"},
     {"__init__"},
     {"recordings"},
-    {"analysis", "boards"},
+    {"analysis"},
     {"body"},
+    {"simulation"},
+    {"boards"},
     {"nodes"},
     {"cli"},
 ]
@@ -53,9 +55,9 @@ def test_only_nodes_import_ros():
     assert parts == {"nodes"}
 
 
-@pytest.mark.parametrize("node", ["fusion_node", "serial_bridge", "body_node"])
+@pytest.mark.parametrize("node", ["fusion", "serial", "body"])
 def test_a_node_loads_no_offline_library(node):
     pytest.importorskip("rclpy")
-    program = f"import sys, marg_fusion.nodes.{node}; print(*sys.modules)"
+    program = f"import sys, marg_fusion.nodes.{node}.node; print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert not {"scipy", "matplotlib", "rosbags", "tqdm"} & set(output.split())

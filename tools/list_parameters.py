@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from marg_fusion import FILTERS
-from marg_fusion.nodes.fusion_parameters import FUSION_PARAMETERS
+from marg_fusion.nodes.fusion.parameters import FUSION_PARAMETERS
 from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.live import FILTER_PARAMETER
 from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS

@@ -9,8 +9,8 @@ from marg_fusion.boards.dialogue import Dialogue
 from marg_fusion.boards.ports import Port, PortError
 from marg_fusion.boards.search import MID_MESSAGE_S, Candidate, Excerpt, Search, create_candidate
 from marg_fusion.boards.settings import AUTO
-from marg_fusion.boards.stamper import Stamper
-from marg_fusion.boards.timeline import Stamped
+from marg_fusion.boards.stamps.stamper import Stamper
+from marg_fusion.boards.stamps.timeline import Stamped
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.decoder import Decoder
 

@@ -18,8 +18,8 @@ import numpy as np
 from marg_fusion.errors import MargFusionError
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.spec import Firmware, Reading
-from marg_fusion.recordings.motions import Motion
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.simulation.motions import Motion
+from marg_fusion.simulation.simulator import simulate
 
 _BLOCK_SAMPLES = 200
 _LONGEST_WAIT_S = 0.05

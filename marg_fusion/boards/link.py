@@ -11,7 +11,7 @@ from marg_fusion.boards.connection import Connection
 from marg_fusion.boards.ports import PortError, UdpPort, open_port
 from marg_fusion.boards.search import bauds_to_try
 from marg_fusion.boards.settings import Axes, check_together
-from marg_fusion.boards.timeline import Stamped
+from marg_fusion.boards.stamps.timeline import Stamped
 
 _RETRY_S = 0.25
 _IDLE_S = 0.05

@@ -34,8 +34,8 @@ def write_frames(
     path: Path, stamp_ns: Stamps, track: BodyTrack, fixed_frame: str, prefix: str
 ) -> None:
     """A bag with one message on /tf for each time, as body_node publishes them."""
-    from marg_fusion.recordings import messages
-    from marg_fusion.recordings.bag_writer import writing_bag
+    from marg_fusion.recordings.bags import messages
+    from marg_fusion.recordings.bags.writer import writing_bag
 
     pairs = track.skeleton.frame_pairs(fixed_frame, prefix)
     with writing_bag(path) as bag:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion import rotation
-from marg_fusion.body.calibration import Mountings, Stretch, is_long_enough
+from marg_fusion.body.mountings import Mountings, Stretch, is_long_enough
 from marg_fusion.body.quaternions import (
     IDENTITY,
     about_vertical,

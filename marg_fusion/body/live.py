@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion.body.calibration import (
+from marg_fusion.body.joints import SILENCE_S, Flags, JointSolver
+from marg_fusion.body.mountings import (
     Calibration,
     Mountings,
     Stretch,
     calibrate,
 )
-from marg_fusion.body.joints import SILENCE_S, Flags, JointSolver
 from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import sensor_arguments
 from marg_fusion.body.skeleton import Segment, Skeleton

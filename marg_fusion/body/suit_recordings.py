@@ -11,11 +11,12 @@ from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.stored import located
 from marg_fusion.body.tracking import plausible
 from marg_fusion.errors import InputError
-from marg_fusion.recordings import ReadOptions, Recording, bag_topics, kind_of, read_recording
-from marg_fusion.recordings.bag import Bag
-from marg_fusion.recordings.bag_reader import read_imus
+from marg_fusion.recordings import ReadOptions, Recording, kind_of, read_recording
+from marg_fusion.recordings.bags import topic_choice
+from marg_fusion.recordings.bags.bag import Bag
+from marg_fusion.recordings.bags.messages import IMU, MAGNETIC_FIELD
+from marg_fusion.recordings.bags.reader import read_imus
 from marg_fusion.recordings.mat import Variables
-from marg_fusion.recordings.messages import IMU, MAGNETIC_FIELD
 from marg_fusion.recordings.options import NONE
 from marg_fusion.recordings.source import Source, gathered
 
@@ -69,8 +70,8 @@ def _from_bag(
     path: Path, skeleton: Skeleton, options: ReadOptions, namespace: str | None
 ) -> dict[str, Recording]:
     with Bag(path) as bag:
-        imus, fields = (bag_topics.of_type(bag, kind) for kind in (IMU, MAGNETIC_FIELD))
-        sensors = bag_topics.imu_choices(bag)
+        imus, fields = (topic_choice.of_type(bag, kind) for kind in (IMU, MAGNETIC_FIELD))
+        sensors = topic_choice.imu_choices(bag)
     if namespace is None:
         namespace = _only_namespace(path, skeleton, imus)
     prefix = f"/{namespace.strip('/')}/".replace("//", "/")

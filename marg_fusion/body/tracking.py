@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from marg_fusion.body.calibration import Calibration, Mountings, Stretch, calibrate, uncalibrated
 from marg_fusion.body.joints import SILENCE_S, JointSolver
+from marg_fusion.body.mountings import Calibration, Mountings, Stretch, calibrate, uncalibrated
 from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
 from marg_fusion.body.skeleton import N_POSE, POSES, Skeleton

@@ -19,7 +19,7 @@ from marg_fusion.analysis.sensor.noise import (
 )
 from marg_fusion.analysis.sensor.plots import plot_noise
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.cli import inputs, outputs, sensor_options
+from marg_fusion.cli.common import inputs, outputs, sensor_options
 
 _UNITS = {
     "gyro": ("rad", "rad/s/√Hz", "rad/s", "rad/s/√s", "rad/s²"),

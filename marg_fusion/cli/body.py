@@ -16,15 +16,15 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion.body import read_skeleton, track_body
-from marg_fusion.body.calibration import read_calibration, write_calibration
 from marg_fusion.body.exports import write_angles, write_frames
+from marg_fusion.body.mountings import read_calibration, write_calibration
 from marg_fusion.body.pictures import draw_body
 from marg_fusion.body.sensor_filters import NOT_FOR_BODIES, SENSOR_PARAMETERS
 from marg_fusion.body.skeleton import N_POSE, T_POSE
 from marg_fusion.body.skeleton_file import shipped_skeletons
 from marg_fusion.body.suit_recordings import read_suit
 from marg_fusion.body.tracking import BodyTrack, Span
-from marg_fusion.cli import filter_options, inputs, outputs
+from marg_fusion.cli.common import filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
 
 _SIZES = ("height", "shoe_length")

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion.analysis.sensor.calibration import Calibration, calibrate
+from marg_fusion.analysis.sensor.calibration_fits import Calibration, calibrate
 from marg_fusion.analysis.sensor.plots import plot_calibration
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.cli import inputs, outputs, sensor_options
+from marg_fusion.cli.common import inputs, outputs, sensor_options
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.settings import SENSORS

@@ -21,7 +21,7 @@ from marg_fusion.errors import MargFusionError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.nodes.main import import_with_ros, until_stopped
 from marg_fusion.recordings import Recording
-from marg_fusion.recordings.bag_writer import writing_bag
+from marg_fusion.recordings.bags.writer import writing_bag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    demo = import_with_ros("demo_run")
+    demo = import_with_ros("tools.demo_run")
     if arguments.stream:
         with until_stopped():
             demo.stream_forever(arguments.ros_args)

@@ -14,7 +14,7 @@ import textwrap
 from marg_fusion.analysis.sensor.doctor import Diagnosis, diagnose
 from marg_fusion.analysis.sensor.plots import plot_diagnosis
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.cli import inputs, outputs, sensor_options
+from marg_fusion.cli.common import inputs, outputs, sensor_options
 from marg_fusion.cli.replay import add_ros_arguments
 from marg_fusion.errors import InputError
 from marg_fusion.nodes.main import import_with_ros
@@ -71,7 +71,7 @@ def _listen(arguments: argparse.Namespace) -> Recording:
     topics = {"imu_topic": arguments.imu_topic, "mag_topic": arguments.mag_topic}
     if inputs.read_options(arguments) != ReadOptions(**topics, with_truth=False):
         raise InputError("of the reading options, --live takes only --imu-topic and --mag-topic")
-    recorder = import_with_ros("recorder")
+    recorder = import_with_ros("tools.recorder")
     with recorder.Probe.start(ros_arguments=arguments.ros_args) as probe:
         listener = recorder.Recorder(probe, **topics)
         print(

@@ -15,7 +15,7 @@ from pathlib import Path
 from marg_fusion.boards.emulator import BAUDS, Emulator, Wire, create_firmware
 from marg_fusion.errors import MargFusionError
 from marg_fusion.protocols import PROTOCOLS
-from marg_fusion.recordings import motions
+from marg_fusion.simulation import motions
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _REST_S = 3.0

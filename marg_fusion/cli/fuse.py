@@ -17,12 +17,12 @@ import numpy as np
 
 from marg_fusion import Estimate, create_filter, fuse
 from marg_fusion.analysis.overview import Overview
-from marg_fusion.cli import filter_options, inputs, outputs
+from marg_fusion.cli.common import filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline.parameter_file import filter_arguments
 from marg_fusion.recordings import Recording
-from marg_fusion.recordings.fused_csv import write_csv
+from marg_fusion.recordings.csv.fused import write_csv
 from marg_fusion.recordings.source import Source, gathered
 
 _BAG_SUFFIXES = ("", ".mcap", ".db3")
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         if output.suffix.lower() == ".csv":
             write_csv(output, blocks)
         else:
-            from marg_fusion.recordings.fused_bag import write_bag  # CSV alone needs no rosbags.
+            from marg_fusion.recordings.bags.fused import write_bag  # CSV alone needs no rosbags.
 
             values = resolve(filter_options.DECLARED.values(), flat)
             topics = write_bag(output, source, blocks, values)

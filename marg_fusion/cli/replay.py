@@ -9,7 +9,7 @@ It starts once something subscribes. For example, beside a running fusion_node:
 import argparse
 import time
 
-from marg_fusion.cli import inputs
+from marg_fusion.cli.common import inputs
 from marg_fusion.errors import InputError
 from marg_fusion.nodes.main import import_with_ros, until_stopped
 from marg_fusion.parameters import Parameter
@@ -46,7 +46,7 @@ def add_ros_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     speed = _SPEED.check(arguments.speed)
     subscribers = _SUBSCRIBERS.check(arguments.subscribers)
-    playing = import_with_ros("player")
+    playing = import_with_ros("tools.player")
     recording = inputs.load_recording(arguments)
     times_ns = recording.exact_stamps_ns()
     if times_ns.min() == times_ns.max():

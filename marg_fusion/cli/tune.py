@@ -19,7 +19,7 @@ from marg_fusion.analysis import tuning
 from marg_fusion.analysis.alignment_time import ClockFit
 from marg_fusion.analysis.evaluation import LATENCY, run_filter
 from marg_fusion.analysis.tuning_errors import PairError, TruthError
-from marg_fusion.cli import filter_options, inputs, outputs, sensor_options, truth_options
+from marg_fusion.cli.common import filter_options, inputs, outputs, sensor_options, truth_options
 from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.parameters import Parameter, unknown_parameter
 from marg_fusion.pipeline.parameter_file import filter_arguments

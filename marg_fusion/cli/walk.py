@@ -15,7 +15,7 @@ import numpy as np
 from marg_fusion.body import foot_path
 from marg_fusion.body.exports import write_table
 from marg_fusion.body.pictures import draw_walk
-from marg_fusion.cli import filter_options, inputs, outputs
+from marg_fusion.cli.common import filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
 from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
 

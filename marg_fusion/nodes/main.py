@@ -18,29 +18,29 @@ _INSTALL_ROS = (
 
 
 def fusion_node() -> None:
-    sys.exit(run_node("fusion_node", "FusionNode"))
+    sys.exit(run_node("fusion_node", "fusion.node", "FusionNode"))
 
 
 def serial_bridge() -> None:
-    sys.exit(run_node("serial_bridge", "SerialBridge"))
+    sys.exit(run_node("serial_bridge", "serial.node", "SerialBridge"))
 
 
 def body_node() -> None:
-    sys.exit(run_node("body_node", "BodyNode"))
+    sys.exit(run_node("body_node", "body.node", "BodyNode"))
 
 
-def run_node(module: str, node_class: str) -> int:
+def run_node(executable: str, module: str, node_class: str) -> int:
     """Run a node until SIGINT or SIGTERM and return the process's exit status."""
     try:
         with stop_signals() as received:
-            running = import_with_ros("running")
+            running = import_with_ros("common.running")
             definition = import_with_ros(module)
             if {"-h", "--help"} & set(sys.argv[1:]):
                 print(definition.__doc__)
                 return 0
             running.spin_node(getattr(definition, node_class), sys.argv, received)
     except MargFusionError as error:
-        print(f"{module}: {error}", file=sys.stderr)
+        print(f"{executable}: {error}", file=sys.stderr)
         return 1
     return 0
 

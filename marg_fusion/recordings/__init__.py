@@ -1,4 +1,4 @@
-"""Recordings in and out, and the simulator."""
+"""Recordings in and out: a file or a folder for each format, and what they have in common."""
 
 from pathlib import Path
 
@@ -37,14 +37,14 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Sour
     kind = kind_of(path)
     # Imported here, because the simulator's users must not pay for rosbags or SciPy.
     if kind == "bag":
-        from marg_fusion.recordings.bag_reader import BagSource
+        from marg_fusion.recordings.bags.reader import BagSource
 
         return BagSource(path, options)
     if kind == "mat":
         from marg_fusion.recordings.mat import MatSource
 
         return MatSource(path, options)
-    from marg_fusion.recordings.csv_reader import CsvSource
+    from marg_fusion.recordings.csv.reader import CsvSource
 
     return CsvSource(path, options)
 

@@ -7,9 +7,9 @@ from marg_fusion import rotation
 from marg_fusion.analysis.alignment import Frames, fit_frames
 from marg_fusion.analysis.evaluation import align_truth, own_reference
 from marg_fusion.errors import InputError
-from marg_fusion.recordings import motions
 from marg_fusion.recordings.recording import Reference
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
 FRAMES = Frames(rotation.from_rpy([1.5, -0.4, 2.5]), rotation.from_rpy([-2.0, 0.7, 1.0]))

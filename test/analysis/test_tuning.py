@@ -9,8 +9,8 @@ from marg_fusion.analysis import tuning
 from marg_fusion.analysis.tuning_errors import PairError
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import simulate
 
 A, B = Parameter("a", 1.0, "", low=0.0), Parameter("b", 0.1, "", low=1e-6, high=5.0)
 

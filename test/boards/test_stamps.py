@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.serial_stamps import LEVEL, arrivals, clock, errors_s, stamp
-from marg_fusion.boards.epoch import Epoch
-from marg_fusion.boards.stamper import Stamper
+from marg_fusion.boards.stamps.epoch import Epoch
+from marg_fusion.boards.stamps.stamper import Stamper
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.decoder import Sample
 

@@ -5,9 +5,10 @@ from scipy.io import loadmat
 
 from marg_fusion import MargFusionError
 from marg_fusion.body import foot_path
-from marg_fusion.body.simulation import walking
-from marg_fusion.recordings import motions, read_recording
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.recordings import read_recording
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.bodies import walking
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 FLAWED = Sensor(gyro_bias=(0.01, -0.02, 0.015), accel_bias=(0.05, -0.05, 0.08))
 

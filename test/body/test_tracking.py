@@ -6,13 +6,14 @@ import pytest
 from body_support import SPANS, rows_of, simulated, without_mag, worst_deg
 
 from marg_fusion import MargFusionError, rotation
-from marg_fusion.body import read_skeleton, simulation, track_body
-from marg_fusion.body.calibration import read_calibration, write_calibration
+from marg_fusion.body import read_skeleton, track_body
+from marg_fusion.body.mountings import read_calibration, write_calibration
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.suit_recordings import read_suit
 from marg_fusion.recordings import ReadOptions
+from marg_fusion.simulation import bodies
 
-POSE_SPAN = simulation.POSE_SPAN
+POSE_SPAN = bodies.POSE_SPAN
 
 
 def changed(skeleton, **by_name):
@@ -161,7 +162,7 @@ def test_a_segment_without_a_sensor_follows_its_parent():
 
 def test_sensors_may_differ_in_rate_and_start():
     skeleton = read_skeleton("arm")
-    fast, body = (simulation.simulate_body(skeleton, 16.0, rate) for rate in (130.0, 200.0))
+    fast, body = (bodies.simulate_body(skeleton, 16.0, rate) for rate in (130.0, 200.0))
     mixed = body.recordings | {"hand": rows_of(fast.recordings["hand"], fast.t > 0.3)}
     assert worst_deg(track_body(skeleton, mixed, **SPANS).joints, body) < 2.0
 

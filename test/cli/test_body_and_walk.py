@@ -5,11 +5,11 @@ import pytest
 from body_support import START_NS, rms_deg, simulated, write_suit_bag
 from scipy.io import savemat
 
-from marg_fusion.body.simulation import walking
 from marg_fusion.cli.main import main
-from marg_fusion.recordings.bag_reader import read_bag_reference
+from marg_fusion.recordings.bags.reader import read_bag_reference
 from marg_fusion.recordings.options import ReadOptions
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.simulation.bodies import walking
+from marg_fusion.simulation.simulator import simulate
 
 CALIBRATE = ["--skeleton", "arm", "--pose", "2:4", "--lean", "5:6.5"]
 

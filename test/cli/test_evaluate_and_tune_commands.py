@@ -3,15 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bag_support import make_bag, sensor_messages, write_bag
 from cli.commands import error_of, figures_of, save_csv
-from recordings.bags import make_bag, sensor_messages, write_bag
 
 from marg_fusion import FILTERS, fuse, rotation
 from marg_fusion.analysis.evaluation_plots import plot_errors
 from marg_fusion.analysis.scoring import score
 from marg_fusion.pipeline.parameter_file import read_parameter_file
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, simulate
 
 WAVING = motions.between(motions.hand_held(), 4.0)
 SOURCE = simulate(WAVING, 20.0, 50.0)

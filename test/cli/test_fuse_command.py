@@ -2,16 +2,19 @@ import io
 
 import numpy as np
 import pytest
+from bag_support import ROS1, ROS2, START_NS, make_bag, sensor_messages, waved, write_bag
 from cli.commands import error_of, figures_of, save_csv
 from numpy.testing import assert_allclose, assert_array_equal
-from recordings.bags import ROS1, ROS2, START_NS, make_bag, sensor_messages, waved, write_bag
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marg_fusion import FILTERS, fuse
 from marg_fusion.cli.main import main
-from marg_fusion.recordings import bag_reader, csv_rows, motions, read_recording
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.recordings import read_recording
+from marg_fusion.recordings.bags import reader as bag_reader
+from marg_fusion.recordings.csv import rows as csv_rows
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import simulate
 
 SOURCE = waved(mag_every=2)
 YAML = "/**:\n  ros__parameters:\n    publish_tf: true\n    use_sim_time: true\n"

@@ -7,8 +7,9 @@ import pytest
 
 from marg_fusion import FILTERS, create_filter, fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg, score
-from marg_fusion.recordings import Recording, motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, field_offset, simulate
+from marg_fusion.recordings import Recording
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, field_offset, simulate
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 every_fusing_filter = pytest.mark.parametrize("name", [n for n in FILTERS if n != "fqa"])

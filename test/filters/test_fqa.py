@@ -2,8 +2,8 @@ import numpy as np
 
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, field_offset, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, field_offset, simulate
 
 
 def test_each_sample_is_solved_on_its_own():

@@ -7,8 +7,8 @@ import pytest
 
 from marg_fusion import create_filter, fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, field_offset, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, field_offset, simulate
 
 BIAS = np.radians([3.0, -2.0, 4.0])
 BIASED = Sensor(gyro_bias=BIAS)

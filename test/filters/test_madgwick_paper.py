@@ -7,8 +7,8 @@ from scipy.optimize import approx_fprime
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import euler_score
 from marg_fusion.filters.madgwick import gradient
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 MARG_GAIN, IMU_GAIN = 0.033, 0.041
 CALIBRATED = Sensor(gyro_noise=6e-4, gyro_bias=(0.002, -0.002, 0.002), gyro_scale=1.003)

@@ -9,8 +9,8 @@ from scipy.signal import butter, lfilter
 
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg, score
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, field_offset, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, field_offset, simulate
 
 UP = (0.0, 0.0, 1.0)
 # δn in °/s/√Hz, δv, and the RMS error in degrees at 1, 0.5 and 2 times that slosh.

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import mean_deviation_deg
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import EARTH_FIELD_T, Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import EARTH_FIELD_T, Sensor, simulate
 
 DT = 0.01
 G = rotation.STANDARD_GRAVITY

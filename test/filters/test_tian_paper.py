@@ -7,8 +7,8 @@ from scipy.optimize import approx_fprime
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg, score
 from marg_fusion.filters.adaptive_gain import gauss_newton
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, field_offset, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, field_offset, simulate
 
 UP = np.array([0.0, 0.0, 1.0])
 POSE = (0.2, -0.1, 1.0)

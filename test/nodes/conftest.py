@@ -8,7 +8,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2; run make setup")
 
 from ros_harness import Fusion, Harness
 
-from marg_fusion.nodes.sandbox import private_network
+from marg_fusion.nodes.tools.sandbox import private_network
 
 
 @pytest.fixture(scope="session", autouse=True)

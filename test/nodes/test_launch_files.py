@@ -9,11 +9,12 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from marg_fusion.nodes.fusion_parameters import FUSION_PARAMETERS
+from marg_fusion.nodes.fusion.parameters import FUSION_PARAMETERS
 from marg_fusion.pipeline.parameter_file import read_parameter_file
-from marg_fusion.recordings import messages, motions
-from marg_fusion.recordings.bag_writer import writing_bag
-from marg_fusion.recordings.simulator import simulate
+from marg_fusion.recordings.bags import messages
+from marg_fusion.recordings.bags.writer import writing_bag
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import simulate
 
 STILL = simulate(motions.still(), 1.0)
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from marg_fusion import FILTERS, create_filter, fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, simulate
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 INTEGRATING = [name for name in FILTERS if name != "fqa"]

@@ -5,8 +5,8 @@ import pytest
 
 from marg_fusion import FILTERS, MargFusionError, create_filter, fuse, rotation
 from marg_fusion.analysis.scoring import score
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import PERFECT, Sensor, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import PERFECT, Sensor, simulate
 
 BIAS = (0.02, -0.01, 0.03)
 GENTLE = simulate(

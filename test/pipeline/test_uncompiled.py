@@ -11,8 +11,8 @@ import pytest
 import marg_fusion
 from marg_fusion import FILTERS, create_filter
 from marg_fusion.pipeline.engine import COMPILED
-from marg_fusion.recordings import motions
-from marg_fusion.recordings.simulator import Sensor, field_offset, simulate
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
 
 PROGRAM = """
 import numpy as np

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion.analysis.sensor import check_field, check_stream, check_units
-from marg_fusion.analysis.sensor.check import Check
+from marg_fusion.analysis.sensor.checks import inertial, magnetometer, stream
+from marg_fusion.analysis.sensor.checks.verdict import Check
 from marg_fusion.analysis.sensor.poses import fit_accel
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.stillness import gyro_bias, still_stretches
@@ -44,22 +44,22 @@ def diagnose(
 ) -> Diagnosis:
     """`north` tells the side of the magnetic equator, if it is known."""
     found = Diagnosis(readings, show)
-    rate = found.add(check_stream.check_rate(readings))
+    rate = found.add(stream.check_rate(readings))
     if "period_s" in rate.figures:  # No parameter mends these stamps, yet the rest can be judged.
         t = np.arange(len(readings.raw.t)) * rate.figures["period_s"]
         found.readings = replace(readings, raw=Recording(t, *readings.raw.samples[1:]))
     stamped = found.readings
-    for check in check_stream.check_stamps(stamped, check_stream.pipeline_findings(stamped)):
+    for check in stream.check_stamps(stamped, stream.pipeline_findings(stamped)):
         found.add(check)
 
     is_gyro_sound = not found.readings.time.is_stuck and _check_gyro(found)
-    accel_unit = found.add(check_units.check_accel_unit(found.readings))
+    accel_unit = found.add(inertial.check_accel_unit(found.readings))
     has_gravity = not accel_unit.is_unsolved
 
-    findings = check_stream.pipeline_findings(found.readings)
+    findings = stream.pipeline_findings(found.readings)
     if not has_gravity:
         findings.pop("bad_accel", None)
-    for check in check_stream.check_samples(found.readings, findings):
+    for check in stream.check_samples(found.readings, findings):
         found.add(check)
 
     stretches = still_stretches(found.readings) if has_gravity and is_gyro_sound else []
@@ -67,7 +67,7 @@ def diagnose(
     if has_gravity:
         found.add(_check_accel_calibration(found.readings, stretches))
 
-    found.add(check_stream.check_mag_rate(found.readings))
+    found.add(stream.check_mag_rate(found.readings))
     if len(found.readings.fresh_field[0]) > 1:
         residue = np.zeros(3) if bias.changes else bias.figures.get("bias", np.zeros(3))
         unbiased = found.readings.changed(found.readings.less("gyro", residue))
@@ -78,29 +78,29 @@ def diagnose(
 
 def _check_gyro(found: Diagnosis) -> bool:
     """Whether the gyro can now be believed."""
-    motion = check_units.observe(found.readings)
-    if axes := check_units.check_gyro_axes(found.readings, motion):
+    motion = inertial.observe(found.readings)
+    if axes := inertial.check_gyro_axes(found.readings, motion):
         if found.add(axes).is_unsolved:
             return False
-        motion = check_units.observe(found.readings)
-    return not found.add(check_units.check_gyro_unit(found.readings, motion)).is_unsolved
+        motion = inertial.observe(found.readings)
+    return not found.add(inertial.check_gyro_unit(found.readings, motion)).is_unsolved
 
 
 def _check_field(
     found: Diagnosis, pieces: Pieces | None, has_gravity: bool, north: bool | None
 ) -> None:
-    agreement = check_field.compare_with_gyro(found.readings, pieces)
+    agreement = magnetometer.compare_with_gyro(found.readings, pieces)
     if agreement and not has_gravity:
         agreement = replace(agreement, dip_deg=0.0)
-    found.add(check_field.check_axes(found.readings, agreement, north))
-    calibration = found.add(check_field.check_calibration(found.readings, agreement))
+    found.add(magnetometer.check_axes(found.readings, agreement, north))
+    calibration = found.add(magnetometer.check_calibration(found.readings, agreement))
     if calibration.changes:  # Soft iron blurs the delay.
-        agreement = check_field.compare_with_gyro(found.readings, pieces)
-    found.add(check_field.check_delay(found.readings, agreement))
+        agreement = magnetometer.compare_with_gyro(found.readings, pieces)
+    found.add(magnetometer.check_delay(found.readings, agreement))
     is_calibrated = not calibration.is_unsolved
-    found.add(check_field.check_unit(found.readings, agreement, is_calibrated))
+    found.add(magnetometer.check_unit(found.readings, agreement, is_calibrated))
     if is_calibrated:
-        found.add(check_field.check_surroundings(found.readings))
+        found.add(magnetometer.check_surroundings(found.readings))
 
 
 def _check_bias(readings: Readings, stretches: list[slice]) -> Check:

@@ -7,7 +7,7 @@ import numpy as np
 
 from marg_fusion.analysis.plotting import MOST_POINTS, saved_figure, thinned
 from marg_fusion.analysis.sensor.allan import TERMS
-from marg_fusion.analysis.sensor.calibration import Calibration
+from marg_fusion.analysis.sensor.calibration_fits import Calibration
 from marg_fusion.analysis.sensor.iron import IronFit
 from marg_fusion.analysis.sensor.noise import Noise
 from marg_fusion.analysis.sensor.readings import Readings

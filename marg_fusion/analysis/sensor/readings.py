@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
-from marg_fusion.analysis.sensor.timeline import Timeline, timeline
+from marg_fusion.analysis.sensor.sample_times import Timeline, timeline
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline import settings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.analysis.sensor.timeline import block_means, runs
+from marg_fusion.analysis.sensor.sample_times import block_means, runs
 from marg_fusion.filters import rest
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import Array

@@ -1,0 +1,75 @@
+"""Each calibration that a recording supports."""
+
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from marg_fusion.analysis.sensor.checks.inertial import require_si
+from marg_fusion.analysis.sensor.checks.magnetometer import check_axes, compare_with_gyro
+from marg_fusion.analysis.sensor.iron import IronFit, fit_circle, fit_sphere
+from marg_fusion.analysis.sensor.poses import AccelFit, fit_accel, fit_gyro
+from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
+from marg_fusion.analysis.sensor.stillness import GyroBias, still_stretches
+from marg_fusion.analysis.sensor.turning import liveliest_pieces
+
+
+@dataclass
+class Calibration:
+    gyro: GyroBias | None = None
+    accel: AccelFit | None = None
+    mag: IronFit | None = None
+    refusals: dict[str, str] = field(default_factory=dict)  # By sensor.
+    changes: dict[str, Any] = field(default_factory=dict)
+
+
+def calibrate(
+    readings: Readings,
+    sensors: Collection[str] = ("gyro", "accel", "mag"),
+    planar: bool = False,
+    dip_rad: float | None = None,
+    show: Progress = lambda share: None,
+) -> Calibration:
+    """Each fit draws on those before it: the magnetometer's is aligned by the unbiased gyro."""
+    found = Calibration()
+
+    @cache
+    def rests() -> list[slice]:
+        require_si(readings)
+        return still_stretches(readings)
+
+    def gyro(present: Readings) -> dict[str, Any]:
+        found.gyro = fit_gyro(present, rests())
+        return present.less("gyro", found.gyro.bias)
+
+    def accel(present: Readings) -> dict[str, Any]:
+        found.accel = fit_accel(present, rests())
+        return found.accel.changes
+
+    def mag(present: Readings) -> dict[str, Any]:
+        found.mag = fit_circle(present, dip_rad) if planar else fit_sphere(present)
+        _warn_of_axes(present.changed(found.mag.changes))
+        return found.mag.changes
+
+    fits: dict[str, Callable[[Readings], dict[str, Any]]]
+    fits = {"gyro": gyro, "accel": accel, "mag": mag}
+    for done, (sensor, fit) in enumerate(fits.items(), 1):
+        try:
+            found.changes |= fit(readings.changed(found.changes)) if sensor in sensors else {}
+        except Unsupported as refusal:
+            found.refusals[sensor] = str(refusal)
+        show(done / len(fits))
+    return found
+
+
+def _warn_of_axes(calibrated: Readings) -> None:
+    """Swapped axes lie on a perfect sphere too."""
+    agreement = compare_with_gyro(calibrated, liveliest_pieces(calibrated))
+    axes = check_axes(calibrated, agreement, north=None)
+    if axes.status == "problem" and "candidates" in axes.figures:
+        warnings.warn(
+            "the magnetometer's axes disagree with the gyro's, which no calibration mends; run "
+            "`marg-fusion doctor` on the same parameter file",
+            stacklevel=2,
+        )

@@ -1,0 +1,217 @@
+"""Whether the gyro and the accelerometer are in SI units, and share their axes."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from marg_fusion.analysis.sensor.checks.verdict import Check
+from marg_fusion.analysis.sensor.field_pairs import FieldPairs
+from marg_fusion.analysis.sensor.readings import Readings, Unsupported
+from marg_fusion.analysis.sensor.stillness import rough_bias, standing
+from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, Pieces, liveliest_pieces
+from marg_fusion.rotation import STANDARD_GRAVITY
+
+DEGREE = math.pi / 180
+# Each with the factor that takes it to SI.
+GYRO_UNITS = {
+    "rad/s converted from degrees twice": 1 / DEGREE,
+    "turns per second": math.tau,
+    "turns per minute": math.tau / 60,
+    "degrees per second": DEGREE,
+    "milliradians per second": 1e-3,
+    "millidegrees per second": DEGREE / 1000,
+}
+ACCEL_UNITS = {
+    "g": STANDARD_GRAVITY,
+    "ft/s²": 0.3048,
+    "m/s² converted from g twice": 1 / STANDARD_GRAVITY,
+    "cm/s²": 0.01,
+    "milli-g": STANDARD_GRAVITY / 1000,
+    "mm/s²": 0.001,
+}
+SAME_UNIT = 0.15  # As a logarithm; less is a matter of calibration.
+FASTEST_PLAUSIBLE = 70.0  # rad/s
+SLOWEST_TELLING = 0.05
+NOISIEST_GYRO = 2e-3  # rad/s/√Hz; the cheapest reach half that, and the best in degrees exceed it.
+CLEARLY_BETTER = 0.5
+# Misfits that a sound sensor shows, so that neither witness outvotes the other by being perfect.
+GRAVITY_FLOOR = 0.025
+FIELD_FLOOR = 0.03
+
+
+def nearest_unit(factor: float, units: dict[str, float], within: float = SAME_UNIT) -> str | None:
+    name = min(units, key=lambda name: abs(math.log(factor / units[name])))
+    return name if abs(math.log(factor / units[name])) < within else None
+
+
+class Motion:
+    """Judges a supposed gyro scale by how well gravity and the field then follow the gyro."""
+
+    def __init__(self, readings: Readings, pieces: Pieces) -> None:
+        self.pieces = pieces
+        self._pairs = FieldPairs(readings, pieces)
+        self.peak = float(np.percentile(np.linalg.norm(pieces.rate, axis=2), 99))
+        self.tilting = pieces.gravity_misfit(pieces.attitudes(np.zeros((3, 3))))
+        self.misfit = cache(self._misfit)
+
+    def _misfit(self, scale: float) -> float:
+        if scale * self.peak > FASTEST_PLAUSIBLE:
+            return math.inf
+        attitudes = self.pieces.attitudes(scale * np.eye(3))
+        by_field = self._pairs.best_misfit(attitudes) if self._pairs.is_usable else 1.0
+        return (self.pieces.gravity_misfit(attitudes) + GRAVITY_FLOOR) * (by_field + FIELD_FLOOR)
+
+    def tells(self, scale: float) -> bool:
+        """Whether the turning shows: this scale explains far more than no turning does."""
+        return self.misfit(scale) < CLEARLY_BETTER * self.misfit(0.0)
+
+    def best_scale(self) -> float:
+        if self.tells(1.0) and self.misfit(1.0) < min(self.misfit(0.85), self.misfit(1.18)):
+            return 1.0
+        peak = self.peak or 1.0
+        grid = np.geomspace(SLOWEST_TELLING / peak, FASTEST_PLAUSIBLE / peak, 22).tolist()
+        rough = min([1.0, *GYRO_UNITS.values(), *grid], key=self.misfit)
+        bounds = rough / 1.4, min(rough * 1.4, max(FASTEST_PLAUSIBLE / peak, rough))
+        fine = minimize_scalar(
+            self.misfit, bounds=bounds, method="bounded", options={"xatol": rough / 300}
+        )
+        return min(rough, float(fine.x), key=self.misfit)
+
+
+def observe(readings: Readings) -> Motion | None:
+    unbiased = readings.changed(readings.less("gyro", rough_bias(readings)))
+    pieces = liveliest_pieces(unbiased)
+    return None if pieces is None else Motion(unbiased, pieces)
+
+
+def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
+    def wrong(factor: float, unit: str | None, evidence: str) -> Check:
+        what = (
+            f"is in {unit}, not rad/s"
+            if unit
+            else f"reads {1 / factor:.3g} times the true rate, as with raw counts or a wrong range"
+        )
+        message = f"The gyro {what}: {evidence}. Set gyro_scale."
+        figures = {"unit": unit, "factor": factor}
+        return Check("gyro_unit", "problem", message, figures, readings.times("gyro", factor))
+
+    if motion:
+        best = motion.best_scale()
+        is_off = abs(math.log(best)) > SAME_UNIT and motion.misfit(best) < 0.6 * motion.misfit(1.0)
+        if motion.tells(best) and is_off:
+            unit = nearest_unit(best, GYRO_UNITS, 3 * SAME_UNIT)
+            evidence = "only then do the other sensors turn with it"
+            if unit and motion.misfit(GYRO_UNITS[unit]) < 1.3 * motion.misfit(best):
+                return wrong(GYRO_UNITS[unit], unit, evidence)
+            if motion.misfit(best) < 0.7 * CLEARLY_BETTER * motion.misfit(1.0):
+                return wrong(best, None, evidence)
+        if motion.tells(1.0):
+            return Check("gyro_unit", "ok", "rad/s")
+        fits_degrees = motion.misfit(DEGREE) < min(
+            0.6 * motion.misfit(1.0), 2 * motion.misfit(best)
+        )
+        if fits_degrees and motion.peak * DEGREE > SLOWEST_TELLING:
+            return wrong(DEGREE, "degrees per second", "it turns far more than the other sensors")
+        if motion.tilting > 0.3 and motion.peak < SLOWEST_TELLING:
+            message = "The gyro reads next to nothing while the sensor tilts. Check its driver."
+            return Check("gyro_unit", "problem", message)
+    noise = _noise_at_rest(readings)
+    if noise * DEGREE > NOISIEST_GYRO or (motion and motion.peak > FASTEST_PLAUSIBLE):
+        message = "The gyro reads too much for rad/s. To find its unit, tilt the sensor to and fro."
+        return Check("gyro_unit", "problem", message)
+    if noise > NOISIEST_GYRO:
+        evidence = f"at rest its noise would be {noise:.2g} rad/s/√Hz, more than any gyro's"
+        return wrong(DEGREE, "degrees per second", evidence)
+    return Check("gyro_unit", "unknown", "No turn confirms the unit. Tilt the sensor to and fro.")
+
+
+def _noise_at_rest(readings: Readings) -> float:
+    """From one sample to the next, so that a trembling hand adds little; zero with no rest."""
+    steps = [np.diff(readings.gyro[rows], axis=0).std(axis=0) for rows in standing(readings)[:200]]
+    if not steps:
+        return 0.0
+    return float(np.percentile(steps, 25, axis=0).min() * math.sqrt(readings.time.period_s / 2))
+
+
+def check_gyro_axes(readings: Readings, motion: Motion | None) -> Check | None:
+    """A problem if gravity follows the gyro only with its axes in another order."""
+    if motion is None or motion.tilting < 0.1:
+        return None
+    pieces = motion.pieces
+    for scale in (1.0, DEGREE):
+        if not 4 * SLOWEST_TELLING < scale * motion.peak < FASTEST_PLAUSIBLE / 2:
+            continue
+        if pieces.gravity_misfit(pieces.attitudes(scale * np.eye(3))) < 0.3 * motion.tilting:
+            return None
+        some = pieces.first(6)
+        misfits = np.array([some.gravity_misfit(some.attitudes(scale * o)) for o in AXIS_ORDERS])
+        order = AXIS_ORDERS[misfits.argmin()]
+        best = pieces.gravity_misfit(pieces.attitudes(scale * order))
+        if best < 0.2 * motion.tilting and misfits.min() < 0.3 * misfits[0]:
+            problem = "The gyro's axes disagree with the accelerometer's."
+            if np.sort(misfits)[1] < 1.5 * misfits.min():
+                cure = "To find their order, record turns about all three axes."
+                return Check("gyro_axes", "problem", f"{problem} {cure}")
+            cure = "If the accelerometer's are right, set gyro_axes."
+            changes = readings.reordered("gyro", order)
+            return Check("gyro_axes", "problem", f"{problem} {cure}", {}, changes)
+    return None
+
+
+def check_accel_unit(readings: Readings) -> Check:
+    """The gyro's unit must be right, for a recording that has no rest."""
+    size = _gravity_size(readings)
+    if size is None:
+        return Check("accel_unit", "unknown", "To tell, leave the sensor still for five seconds.")
+    if size < 0.5:
+        return Check(
+            "accel_unit",
+            "problem",
+            "The accelerometer shows no gravity, and tilt cannot be found without it. No parameter "
+            "restores it: have the driver publish the raw acceleration.",
+            {"unit": "gravity removed"},
+        )
+    factor = STANDARD_GRAVITY / size
+    if abs(math.log(factor)) < SAME_UNIT:
+        return Check("accel_unit", "ok", f"m/s²; gravity reads {size:.2f}", {"gravity": size})
+    unit = nearest_unit(factor, ACCEL_UNITS)
+    what = f"is in {unit}, not m/s²" if unit else "gives raw counts, or is set to a wrong range"
+    if unit in ("cm/s²", "milli-g"):
+        what += " (cm/s² and milli-g differ by 2%; this is the nearer)"
+    factor = ACCEL_UNITS[unit] if unit else factor
+    return Check(
+        "accel_unit",
+        "problem",
+        f"Gravity reads {size:.4g}: the accelerometer {what}. Set accel_scale.",
+        {"gravity": size, "unit": unit, "factor": factor},
+        readings.times("accel", factor),
+    )
+
+
+def _gravity_size(readings: Readings) -> float | None:
+    """Zero if no part of the acceleration stays the same in the world; None if in doubt."""
+    rests = standing(readings)
+    if len(rests) >= 2 or 0 < len(rests) >= readings.time.t[-1] / 4:
+        return float(np.median([np.linalg.norm(readings.accel[r].mean(axis=0)) for r in rests]))
+    low, usual, high = np.percentile(np.linalg.norm(readings.accel, axis=1), [10, 50, 90]).tolist()
+    steady = None
+    if pieces := liveliest_pieces(readings):
+        gravity = pieces.gravity(pieces.attitudes())
+        steady = float(np.median(np.linalg.norm(gravity.mean(axis=1), axis=1)))
+        if np.median(np.sqrt(gravity.var(axis=1).sum(axis=1))) < 0.1 * steady:
+            return steady
+    # Gravity is gone, or the gyro is wrong, or there is little data: the size alone must tell.
+    if high - low < 0.3 * usual or usual < 0.5:
+        return usual
+    return 0.0 if steady is not None and steady < 0.15 * min(usual, STANDARD_GRAVITY) else None
+
+
+def require_si(readings: Readings) -> None:
+    for check in (check_gyro_unit(readings, observe(readings)), check_accel_unit(readings)):
+        if check.status == "problem":
+            raise Unsupported(
+                f"{check.message} `marg-fusion doctor -o FILE` writes the fixes; pass that file "
+                "here with --params"
+            )

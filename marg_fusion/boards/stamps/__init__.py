@@ -1,0 +1,1 @@
+"""Host time for each sample, from a board's clock or from counting."""

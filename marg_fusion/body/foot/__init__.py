@@ -1,0 +1,1 @@
+"""The path of a foot, by zero-velocity updates."""

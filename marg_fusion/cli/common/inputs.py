@@ -1,0 +1,102 @@
+"""The options that say how to read a recording, shared by every command that reads one."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from marg_fusion.cli.common.outputs import progress_bar
+from marg_fusion.errors import InputError
+from marg_fusion.recordings import ReadOptions, Recording, kind_of, open_recording
+from marg_fusion.recordings.source import Source, gathered
+from marg_fusion.recordings.units import unit_names
+
+# Name: placeholder, meaning, and the kinds of file it is for.
+_OPTIONS = {
+    "imu_topic": ("TOPIC", "bags: the Imu topic", "bag"),
+    "mag_topic": ("TOPIC", "bags: the magnetometer's topic, or none", "bag"),
+    "truth_topic": ("TOPIC", "bags: the true orientation's topic, /tf:FRAME, or none", "bag"),
+    "time_column": ("COLUMN", "CSV: by name, or by number from 1", "csv"),
+    "gyro_columns": ("X,Y,Z", "CSV: likewise", "csv"),
+    "accel_columns": ("X,Y,Z", "CSV: likewise", "csv"),
+    "mag_columns": ("X,Y,Z", "CSV: likewise, or none", "csv mat"),
+    "truth_columns": ("W,X,Y,Z", "CSV: the true quaternion, or none", "csv mat"),
+    "separator": ("MARK", "CSV: a character, tab or space", "csv"),
+    "encoding": ("NAME", "CSV: such as utf-8 or cp1252", "csv"),
+    "time_unit": ("UNIT", f"CSV: {unit_names('time')}, or a factor to s", "csv"),
+    **{
+        f"{sensor}_unit": ("UNIT", f"{unit_names(sensor)}, or a factor to SI", "bag csv mat")
+        for sensor in ("gyro", "accel", "mag")
+    },
+}
+_KIND_NAMES = {"bag": "a bag", "csv": "a text table", "mat": "a .mat file"}
+
+
+def add_input_arguments(
+    parser: argparse.ArgumentParser, *, optional: bool = False, truth: bool = False
+) -> None:
+    parser.add_argument(
+        "recording",
+        type=Path,
+        nargs="?" if optional else None,
+        help="a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a CSV file or a .mat file",
+    )
+    group = parser.add_argument_group("reading", "Each of these overrides a guess.")
+    for name, (placeholder, meaning, _) in _OPTIONS.items():
+        if truth or not name.startswith("truth"):
+            group.add_argument(_flag(name), metavar=placeholder, default="", help=meaning)
+    group.add_argument(
+        "--rate", type=float, metavar="HZ", help="space the samples evenly, whatever their stamps"
+    )
+    group.add_argument(
+        "--use-bag-time", action="store_true", help="bags: take the recorder's times as the stamps"
+    )
+    parser.set_defaults(with_truth=truth)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def read_options(arguments: argparse.Namespace) -> ReadOptions:
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(ReadOptions)}
+    if given["rate"] == 0.0:
+        raise InputError("--rate must be above 0 Hz")
+    return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def open_input(arguments: argparse.Namespace, path: Path | None = None, **changes: Any) -> Source:
+    """Open the command's recording, or another with the same options, and print the guesses."""
+    path = path or arguments.recording
+    options = replace(read_options(arguments), **changes)
+    kind = kind_of(path)
+    for name, (_, _, kinds) in _OPTIONS.items():
+        if getattr(options, name) and kind not in kinds:
+            raise InputError(
+                f"{_flag(name)} does not apply to {path}, {_KIND_NAMES[kind]}; leave it out"
+            )
+    if options.use_bag_time and kind != "bag":
+        raise InputError(f"--use-bag-time does not apply to {path}, {_KIND_NAMES[kind]}")
+    source = open_recording(path, options)
+    print_guesses(path, source.guesses)
+    return source
+
+
+def print_guesses(path: Path, guesses: list[str]) -> None:
+    print(f"Reading {path}", *guesses, sep="\n  ", file=sys.stderr)
+
+
+def blocks_with_progress(source: Source, label: str) -> Iterator[Recording]:
+    with progress_bar(label) as show:
+        for block in source.blocks():
+            yield block
+            show(source.share_read)
+
+
+def load_recording(
+    arguments: argparse.Namespace, path: Path | None = None, **changes: Any
+) -> Recording:
+    with open_input(arguments, path, **changes) as source:
+        return gathered(blocks_with_progress(source, "Reading"))

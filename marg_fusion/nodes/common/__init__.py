@@ -1,0 +1,1 @@
+"""What the nodes share: starting and spinning, parameters, topics, raw messages and diagnostics."""

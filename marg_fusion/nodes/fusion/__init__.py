@@ -1,0 +1,1 @@
+"""fusion_node: one IMU's readings in, its orientation out."""

@@ -1,0 +1,208 @@
+"""Fuse imu/data_raw and imu/mag into an orientation on imu/data and /tf.
+
+    fusion_node --ros-args -p filter:=madgwick -r imu/data_raw:=/my_imu/raw
+    fusion_node --ros-args --params-file config/fusion.yaml
+
+docs/node.md lists the topics, services and parameters.
+"""
+
+import struct
+import sys
+from collections.abc import Mapping, Sequence
+from time import monotonic
+from typing import Any
+
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, MagneticField
+from std_srvs.srv import Trigger
+
+from marg_fusion.errors import MargFusionError, ParameterError
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.common.live_pairing import Pairing
+from marg_fusion.nodes.common.node_parameters import NodeParameters
+from marg_fusion.nodes.common.parameter_sections import ParameterSections
+from marg_fusion.nodes.common.running import create_wall_timer
+from marg_fusion.nodes.common.sample_clock import SampleClock
+from marg_fusion.nodes.common.topics import in_our_encoding, subscribe_to_sensor, wait_for_publisher
+from marg_fusion.nodes.fusion.bias_file import BiasFile
+from marg_fusion.nodes.fusion.outputs import FusionOutputs
+from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
+from marg_fusion.nodes.fusion.static_frames import StaticFrames, clean_frame
+from marg_fusion.nodes.fusion.status import FusionStatus
+from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
+
+_DEFAULT_FRAME = "imu_link"  # REP-145
+_TICK_S = 0.05
+_REPORT_PERIOD_S = 1.0
+_STUCK_STAMPS = (
+    "The stamps are zero or do not advance, so arrival times are used (or constant_dt, if set), "
+    "and consumers such as robot_localization will drop the output. Stamp each sample in the "
+    "driver."
+)
+
+
+class FusionNode(Node):
+    def __init__(self) -> None:
+        sections = ParameterSections(sys.argv)
+        super().__init__(sections.node_name("fusion_node"), allow_undeclared_parameters=True)
+        self._settings = NodeParameters(
+            self, FUSION_PARAMETERS, self._configure, read_only=READ_ONLY, aliases=ALIASES
+        )
+        values = self._settings.values
+        self._pipeline = Pipeline(**filter_arguments(values))
+        self._sample_clock = SampleClock()
+        self._pairing = Pairing(self._fuse)
+        self._bias_file = BiasFile(values["bias_file"]) if values["bias_file"] else None
+        self._static_frames = StaticFrames(self, self._reconfigure)
+        self._status = FusionStatus(self, self._pipeline)
+        self._outputs = FusionOutputs(
+            self, self._pipeline, self._static_frames, values["publish_debug_topics"]
+        )
+        if self._outputs.imu.topic_name == self._status.imu.name:
+            raise MargFusionError(
+                f"input and output are both {self._status.imu.name}; remap imu/data elsewhere"
+            )
+        self._frame_bytes = b"\xff" * 4  # Matches no message, so the first one sets the frame.
+        self._sensor_frame = ""
+        self._mag_subscription: Any = None
+        wait_for_publisher(self, self._status.imu.name)
+        self._reconfigure()
+        self._follow_use_sim_time()
+
+        subscribe_to_sensor(self, Imu, "imu/data_raw", self._on_imu)
+        self.create_service(Trigger, "~/reset", self._reset)
+        self.create_service(Trigger, "~/zero_yaw", self._zero_yaw)
+        create_wall_timer(self, _TICK_S, self._tick)
+        create_wall_timer(self, _REPORT_PERIOD_S, self._report)
+        self._setup_problems = self._settings.misspelt(ignoring=FOREIGN)
+        self._setup_problems |= sections.problems(self.get_fully_qualified_name())
+        self._introduce()
+
+    def close(self) -> None:
+        if self._bias_file and self._pipeline.started:
+            self._bias_file.save(self._pipeline.gyro_bias, self._values)
+            if self._bias_file.problem:
+                self.get_logger().warning(self._bias_file.problem)
+
+    def _on_imu(self, data: bytes) -> None:
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, Imu)
+            stamp_ns, body, vectors = cdr.read_imu(data)
+        except (struct.error, RuntimeError):
+            self._status.imu.unreadable += 1
+            return
+        self._status.imu.count += 1
+        self._pairing.add_sample(stamp_ns, monotonic(), (data, body, vectors))
+
+    def _on_mag(self, data: bytes) -> None:
+        try:
+            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
+                data = in_our_encoding(data, MagneticField)
+            stamp_ns, field = cdr.read_field(data)
+        except (struct.error, RuntimeError):
+            self._status.mag.unreadable += 1
+            return
+        self._status.mag.count += 1
+        self._pairing.add_reading(stamp_ns, monotonic(), field)
+
+    def _fuse(self, stamp_ns: int, arrival_s: float, sample: Any, field: Sequence[float]) -> None:
+        data, body, vectors = sample
+        if not data.startswith(self._frame_bytes, cdr.FRAME):
+            self._note_frame(data)
+        self._pipeline.step(self._sample_clock.seconds(stamp_ns, arrival_s), *vectors, *field)
+        self._outputs.publish(data, body, stamp_ns, arrival_s)
+
+    def _note_frame(self, data: bytes) -> None:
+        self._frame_bytes = cdr.frame_bytes(data)
+        self._sensor_frame = clean_frame(cdr.read_frame(data)) or _DEFAULT_FRAME
+        self._reconfigure()
+
+    def _reconfigure(self) -> None:
+        self._configure(self._settings.values)
+
+    def _configure(self, values: Mapping[str, Any]) -> None:
+        """Apply all parameters. Whatever can be refused comes before anything is changed."""
+        if not clean_frame(values["fixed_frame"]):
+            raise ParameterError("parameter 'fixed_frame' must name a frame, such as odom")
+        body_frame, mounting_rpy, mounting_problem = self._find_mounting(values)
+        values = {**values, "mounting_rpy": mounting_rpy}
+        if mounting_problem:  # The IMU's frame is about to get its parent from the robot.
+            values["publish_tf"] = False
+        if self._bias_file:
+            values["initial_gyro_bias"] = self._bias_file.initial_bias(values)
+        self._pipeline.configure(**filter_arguments(values))
+
+        self._values, self._mounting_problem = values, mounting_problem
+        self._outputs.configure(values, body_frame)
+        self._pairing.wait_s = values["mag_wait"] if values["use_mag"] else 0.0
+        if values["use_mag"] and self._mag_subscription is None:
+            self._mag_subscription = subscribe_to_sensor(
+                self, MagneticField, "imu/mag", self._on_mag
+            )
+
+    def _find_mounting(self, values: Mapping[str, Any]) -> tuple[str, Sequence[float], str]:
+        """Return the output's frame, the sensor's angles in it, and what went wrong."""
+        base, sensor = clean_frame(values["base_frame"]), self._sensor_frame
+        angles = values["mounting_rpy"]
+        if not base or not sensor or base == sensor or any(angles):
+            return base or sensor, angles, ""
+        try:
+            return base, self._static_frames.mounting_rpy(base, sensor), ""
+        except MargFusionError as error:
+            if "mounting_rpy" in self._settings.given:
+                return base, angles, ""
+            return sensor, angles, f"The output stays in '{sensor}': {error}, or set mounting_rpy."
+
+    def _reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._bias_file:
+            self._bias_file.forget()
+            self._reconfigure()
+        self._pipeline.reset()
+        response.success, response.message = True, "The filter starts afresh at the next sample."
+        return response
+
+    def _zero_yaw(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._pipeline.started
+        if response.success:
+            self._pipeline.zero_yaw()
+        response.message = "Yaw is now zero." if response.success else "There is no sample yet."
+        return response
+
+    def _tick(self) -> None:
+        self._pairing.flush(monotonic())
+        self._outputs.tf.release_if_safe()
+        self._outputs.tf.restore_static_parents()
+
+    def _follow_use_sim_time(self) -> None:
+        clock = self.get_clock()
+        self._sample_clock.simulated_time = (
+            (lambda: clock.now().nanoseconds / 1e9) if clock.ros_time_is_active else None
+        )
+
+    def _report(self) -> None:
+        self._follow_use_sim_time()
+        problems = self._setup_problems | {
+            "tf": self._outputs.tf.problem,
+            "mounting": self._mounting_problem,
+            "stamp_stuck": _STUCK_STAMPS if self._sample_clock.is_stuck else "",
+        }
+        if self._bias_file:
+            if self._pipeline.started:
+                self._bias_file.save_now_and_then(self._pipeline.gyro_bias, self._values)
+            problems["bias_file"] = self._bias_file.problem
+        self._status.report(self._values, self._sensor_frame, problems)
+
+    def _introduce(self) -> None:
+        log, values = self.get_logger(), self._values
+        inputs = self._status.imu.name + f" and {self._status.mag.name}" * values["use_mag"]
+        log.info(f"Fusing {inputs} into {self._outputs.imu.topic_name} with {values['filter']}")
+        if warning := inapplicable(self._settings.given, values["filter"]):
+            log.warning(warning)
+        if not COMPILED:
+            log.warning(
+                "The filters run uncompiled, which costs more CPU. Install Cython 3 and a C "
+                "compiler, and build the package again."
+            )

@@ -1,0 +1,104 @@
+"""What fusion_node publishes for a sample. Optional outputs are built only for an audience."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from geometry_msgs.msg import Vector3Stamped
+from rclpy.node import Node
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Bool
+from transforms3d.euler import quat2euler
+from visualization_msgs.msg import MarkerArray
+
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.common.topics import advertise
+from marg_fusion.nodes.fusion.imu_output import ImuPacker
+from marg_fusion.nodes.fusion.markers import SensorMarkers
+from marg_fusion.nodes.fusion.static_frames import StaticFrames
+from marg_fusion.nodes.fusion.tf_output import TfOutput
+from marg_fusion.pipeline.engine import NO_FIELD
+from marg_fusion.pipeline.live import Pipeline
+
+_AUDIENCE_CHECK_PERIOD_S = 0.05
+_MARKER_PERIOD_NS = 40_000_000
+
+# Takes the stamp as bytes and in nanoseconds, and the pipeline's outputs.
+_Output = Callable[[bytes, int, Sequence[Any]], None]
+
+
+class FusionOutputs:
+    def __init__(
+        self, node: Node, pipeline: Pipeline, static_frames: StaticFrames, with_debug: bool
+    ) -> None:
+        self._pipeline = pipeline
+        self._node_name = node.get_fully_qualified_name().lstrip("/")
+        self.imu = advertise(node, Imu, "imu/data")
+        self.tf = TfOutput(node, static_frames)
+        self._bias = advertise(node, Vector3Stamped, "imu/gyro_bias")
+        self._markers = advertise(node, MarkerArray, "imu/markers", depth=10)
+        self._optional: list[tuple[Callable[[], int], _Output]] = [
+            (self.tf.has_audience, self._publish_tf),
+            (self._bias.get_subscription_count, self._publish_bias),
+            (self._markers.get_subscription_count, self._publish_markers),
+        ]
+        if with_debug:
+            self._rpy = advertise(node, Vector3Stamped, "imu/rpy/filtered")
+            self._raw_rpy = advertise(node, Vector3Stamped, "imu/rpy/raw")
+            self._steady = advertise(node, Bool, "imu/steady_state")
+            self._optional += [
+                (self._rpy.get_subscription_count, self._publish_rpy),
+                (self._raw_rpy.get_subscription_count, self._publish_raw_rpy),
+                (self._steady.get_subscription_count, self._publish_steady),
+            ]
+        self._wanted: list[_Output] = []
+        self._markers_stamp_ns = 0
+        self._markers_due = True
+
+    def configure(self, values: Mapping[str, Any], body_frame: str) -> None:
+        """Call this before the first sample. An empty `body_frame` means it is not yet known."""
+        self._values = values
+        self._packer = ImuPacker(values, body_frame)
+        self._drawing = SensorMarkers(self._node_name, values)
+        self._stateless: Pipeline | None = None
+        self.tf.configure(values, body_frame)
+        self._next_audience_check_s = 0.0
+
+    def publish(self, data: bytes, body: int, stamp_ns: int, arrival_s: float) -> None:
+        """Publish the pipeline's state as the answer to the input message `data`."""
+        pipeline = self._pipeline
+        outputs = pipeline.outputs()
+        self.imu.publish(self._packer.pack(data, body, outputs, pipeline.readings()))
+        if arrival_s >= self._next_audience_check_s:
+            self._next_audience_check_s = arrival_s + _AUDIENCE_CHECK_PERIOD_S
+            self._wanted = [output for has_audience, output in self._optional if has_audience()]
+            self._markers_due = True
+        for output in self._wanted:
+            output(data[cdr.STAMP], stamp_ns, outputs)
+
+    def _publish_tf(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
+        self.tf.publish(stamp, outputs[0])
+
+    def _publish_bias(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
+        self._bias.publish(cdr.pack_stamped(stamp, self._packer.frame, outputs[1]))
+
+    def _publish_markers(self, _stamp: bytes, stamp_ns: int, _outputs: Sequence[Any]) -> None:
+        """Follow the stamps, so that a fast replay looks smooth, or else the wall clock."""
+        step_ns = abs(stamp_ns - self._markers_stamp_ns)
+        if step_ns >= _MARKER_PERIOD_NS or (step_ns == 0 and self._markers_due):
+            self._markers_stamp_ns, self._markers_due = stamp_ns, False
+            self._markers.publish(self._drawing.draw(stamp_ns, self._pipeline))
+
+    def _publish_rpy(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
+        self._rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, quat2euler(outputs[0])))
+
+    def _publish_raw_rpy(self, stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:
+        if self._stateless is None:
+            world = {k: self._values[k] for k in ("world_frame", "yaw_offset", "declination")}
+            self._stateless = Pipeline(stateless=True, constant_dt=0.01, **world)
+        _, accel, field = self._pipeline.readings()
+        self._stateless.step(0.0, 0.0, 0.0, 0.0, *accel, *(field or NO_FIELD))
+        rpy = quat2euler(self._stateless.outputs()[0])
+        self._raw_rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, rpy))
+
+    def _publish_steady(self, _stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:
+        self._steady.publish(Bool(data=self._pipeline.at_rest))

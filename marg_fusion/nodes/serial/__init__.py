@@ -1,0 +1,1 @@
+"""serial_bridge: a serial board's bytes in, Imu and MagneticField messages out."""

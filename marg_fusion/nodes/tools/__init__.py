@@ -1,0 +1,1 @@
+"""The ROS side of the commands, tests and benchmarks: playing, recording and the demo."""

@@ -1,0 +1,106 @@
+"""Which of a bag's topics hold the IMU, its magnetometer and the truth."""
+
+import itertools
+import operator
+
+from marg_fusion.errors import InputError
+from marg_fusion.recordings.bags.bag import Bag
+from marg_fusion.recordings.bags.messages import IMU, MAGNETIC_FIELD, TF, VECTOR3
+from marg_fusion.recordings.options import NONE
+
+# The types that can hold a true orientation, and the path to it in each.
+ORIENTATION_FIELDS = {
+    "geometry_msgs/msg/PoseStamped": "pose.orientation",
+    "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose.orientation",
+    "geometry_msgs/msg/QuaternionStamped": "quaternion",
+    "geometry_msgs/msg/TransformStamped": "transform.rotation",
+    "nav_msgs/msg/Odometry": "pose.pose.orientation",
+}
+# Read as the truth only when named: these more often hold some other filter's estimate.
+NAMED_ORIENTATION_FIELDS = {IMU: "orientation", TF: "transform.rotation", "tf/msg/tfMessage": ""}
+
+
+def of_type(bag: Bag, *msgtypes: str) -> list[str]:
+    return sorted(n for n, t in bag.topics.items() if t.msgtype in msgtypes and bag.counts[n])
+
+
+def _listed(bag: Bag, names: list[str]) -> str:
+    return ", ".join(f"{name} ({bag.counts[name]} messages)" for name in names)
+
+
+def named(bag: Bag, given: str, option: str, *msgtypes: str) -> str:
+    choices = of_type(bag, *msgtypes)
+    for name in (given, "/" + given.lstrip("/"), given.lstrip("/")):
+        if name in choices:
+            return name
+    kind = msgtypes[0].rpartition("/")[2]
+    raise InputError(
+        f"{option}: {bag.path} has no {kind} messages on {given}; "
+        + (f"choose from {_listed(bag, choices)}" if choices else "it has none on any topic")
+    )
+
+
+def _only(bag: Bag, choices: list[str], what: str, option: str) -> str:
+    if len(choices) > 1:
+        raise InputError(
+            f"{bag.path} has several {what} topics; choose with {option} from "
+            + _listed(bag, choices)
+        )
+    return choices[0] if choices else ""
+
+
+def imu_choices(bag: Bag) -> list[str]:
+    """By REP-145, imu/data beside imu/data_raw is the same sensor after a filter."""
+    names = of_type(bag, IMU)
+    return [name for name in names if f"{name}_raw" not in names]
+
+
+def choose_imu(bag: Bag, given: str) -> str:
+    if given:
+        return named(bag, given, "--imu-topic", IMU)
+    if not (choices := imu_choices(bag)):
+        present = ", ".join(f"{n} ({t.msgtype})" for n, t in bag.topics.items() if bag.counts[n])
+        raise InputError(
+            f"{bag.path} has no sensor_msgs/Imu messages; record the IMU's topic. It has "
+            + (present or "no readable messages at all")
+        )
+    return _only(bag, choices, "Imu", "--imu-topic")
+
+
+def _nearest(bag: Bag, imu: str, choices: list[str]) -> list[str]:
+    """Those whose names begin most like the IMU's, without those that are nearer another IMU."""
+
+    def likeness(first: str, second: str) -> tuple[int, bool]:
+        words = [name.strip("/").replace("_", "/_").split("/") for name in (first, second)]
+        shared = sum(itertools.takewhile(bool, map(operator.eq, *words)))
+        return shared, first.rpartition("/")[0] == second.rpartition("/")[0]
+
+    others = [other for other in imu_choices(bag) if other not in (imu, f"{imu}_raw")]
+    own = [c for c in choices if all(likeness(c, imu) >= likeness(c, o) for o in others)]
+    best = max((likeness(name, imu) for name in own), default=None)
+    return [name for name in own if likeness(name, imu) == best]
+
+
+def choose_mag(bag: Bag, imu: str, given: str) -> str:
+    if given:
+        types = (MAGNETIC_FIELD, VECTOR3)
+        return "" if given.lower() == NONE else named(bag, given, "--mag-topic", *types)
+    # Early ROS 1 drivers published the field as a plain vector.
+    choices = of_type(bag, MAGNETIC_FIELD) or [
+        name for name in of_type(bag, VECTOR3) if name.rpartition("/")[2].startswith("mag")
+    ]
+    return _only(bag, _nearest(bag, imu, choices), "magnetometer", "--mag-topic")
+
+
+def choose_truth(bag: Bag, imu: str, given: str) -> tuple[str, str]:
+    """The topic and, for transforms, the child frame."""
+    if given.lower() == NONE:
+        return "", ""
+    if not given:
+        choices = _nearest(bag, imu, of_type(bag, *ORIENTATION_FIELDS))
+        return _only(bag, choices, "pose", "--truth-topic (or none)"), ""
+    topic, _, frame = given.partition(":")
+    topic = named(bag, topic, "--truth-topic", *ORIENTATION_FIELDS, *NAMED_ORIENTATION_FIELDS)
+    if bag.topics[topic].msgtype.lower().endswith("/tfmessage") and not frame:
+        raise InputError(f"--truth-topic: name the tracked frame too, as in {topic}:imu_link")
+    return topic, frame

@@ -1,0 +1,1 @@
+"""Text tables, in and out."""

@@ -1,0 +1,1 @@
+"""Motions, sensors and bodies with exact ground truth."""

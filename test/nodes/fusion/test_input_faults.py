@@ -1,0 +1,142 @@
+"""What goes wrong in the field, through a real node, and what it says about it."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from ros_harness import START_NS, orientations, stamp_ns, wxyz, xyz
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu
+from visualization_msgs.msg import Marker, MarkerArray
+
+from marg_fusion import rotation
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.tools.player import pack_recording
+from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.simulation import motions
+from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
+
+STILL = simulate(motions.still((0.3, -0.2, 1.0)), 3.0)
+WAVED = simulate(motions.hand_held(reach_m=0.01), 4.0)
+
+
+def error_deg(output, truth):
+    return np.degrees(rotation.angle_between(wxyz(output.orientation), truth))
+
+
+def test_it_explains_a_set_up_that_gives_no_output(ros, fusion, tmp_path):
+    (tmp_path / "other.yaml").write_text("ekf:\n  ros__parameters:\n    use_mag: false\n")
+    best_effort = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+    ros.node.destroy_publisher(fusion.player.imu)
+    ros.node.create_publisher(Imu, "/camera/imu", best_effort)
+    fusion.start({"use_magg": False}, "--params-file", str(tmp_path / "other.yaml"))
+    status = ros.wait_for_status(lambda values: "problem: imu_silent" in values)
+    assert status["level"] == DiagnosticStatus.ERROR
+    assert "/imu/data_raw. Imu topics seen: /camera/imu." in status["problem: imu_silent"]
+    assert "did you mean 'use_mag'" in status["problem: parameter use_magg"]
+    assert "parameters for /ekf" in status["problem: file other.yaml"]
+
+    fusion.player.imu = ros.node.create_publisher(Imu, "imu/data_raw", best_effort)
+    ros.connect(fusion.name)
+    assert len(fusion.play(replace(STILL, mag=None))) == len(STILL.t)
+    ros.wait_for_status(lambda values: "on /imu/mag" in values.get("problem: mag_silent", ""))
+    assert fusion.process.output.count("did you mean 'use_mag'") == 1
+
+
+def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
+    drawings = ros.listen(MarkerArray, "imu/markers")
+    fusion.start({"mag_wait": 5.0})
+    outputs = fusion.play(STILL)
+    status = ros.wait_for_status(lambda values: values["mag messages"] == "300")
+    assert status["kernels compiled"] == str(COMPILED)
+    assert (status["at rest"], status["field disturbed"]) == ("True", "False")
+    assert (status["gaps"], status["dropped readings"], status["clipped samples"]) == ("0",) * 3
+    assert {key for key in status if key.startswith("problem")} <= {"problem: imu_silent"}
+
+    ros.wait_until(lambda: drawings and stamp_ns(drawings[-1].markers[0]) > START_NS + 2.9e9)
+    markers = {marker.ns.rpartition("/")[2]: marker for marker in drawings[-1].markers}
+    assert {marker.header.frame_id for marker in markers.values()} == {"odom"}
+    assert markers["board"].type == Marker.CUBE
+    board = wxyz(markers["board"].pose.orientation)
+    assert np.degrees(rotation.angle_between(board, wxyz(outputs[-1].orientation))) < 1.0
+    assert xyz(markers["gravity"].points[1]) == pytest.approx((0.0, 0.0, -0.5), abs=0.02)
+    assert xyz(markers["field"].points[1]) == pytest.approx((0.0, 0.21, -0.45), abs=0.02)
+    assert "at rest" in markers["status"].text
+
+
+def test_time_faults_and_bad_samples_give_one_finite_output_each(ros, fusion):
+    fusion.start()
+    spoilt = replace(WAVED, gyro=WAVED.gyro.copy(), accel=WAVED.accel.copy(), mag=WAVED.mag.copy())
+    for index, value in enumerate((np.nan, np.inf, 1e30)):
+        spoilt.gyro[50 + index * 20] = spoilt.accel[60 + index * 20] = value
+        spoilt.mag[65 + index * 20, 0] = value
+    samples = list(pack_recording(spoilt, START_NS))
+    assert error_deg(fusion.send(samples[:200] + samples[208:])[-1], WAVED.truth[-1]) < 3.0
+    for start_s in (1e8, 0.0):  # Years ahead, then back as a bag loops.
+        outputs = fusion.play(WAVED, start_s)
+        assert error_deg(outputs[0], WAVED.truth[0]) < 5.0
+        assert error_deg(outputs[-1], WAVED.truth[-1]) < 3.0
+    assert np.linalg.norm(orientations(fusion.outputs), axis=1) == pytest.approx(1.0)
+    readings = [[*xyz(o.angular_velocity), *xyz(o.linear_acceleration)] for o in fusion.outputs]
+    assert np.abs(readings).max() < 20.0
+    for words in ("leapt ahead", "went back in time", "Gyro readings were skipped", "are missing"):
+        ros.wait_for_log(fusion.process, words)
+    status = ros.wait_for_status(lambda values: values["imu messages"] == str(len(fusion.outputs)))
+    assert (status["gaps"], status["dropped readings"]) == ("1", "9")
+
+    slow = simulate(motions.hand_held(reach_m=0.01), 4.0, sensor=Sensor(mag_every=7))
+    pairs = zip(pack_recording(slow, START_NS), pack_recording(slow, 12345), strict=True)
+    outputs = fusion.send(imu._replace(mag=other_clock.mag) for imu, other_clock in pairs)
+    assert len(outputs) == len(slow.t)
+
+
+def test_zero_stamps_follow_the_simulated_clock(ros, fusion):
+    clock = ros.node.create_publisher(Clock, "/clock", 10)
+    fusion.start({"use_sim_time": True, "use_mag": False, "filter": "madgwick"})
+    head = cdr.pack_stamp(0), cdr.pack_frame("")
+    for step in range(11):
+        clock.publish(cdr.LITTLE_ENDIAN + cdr.pack_stamp(START_NS + step * 200_000_000))
+        ros.connect(fusion.name)
+        fusion.player.imu.publish(cdr.pack_raw_imu(*head, (0, 0, 0.5 + step * 1e-6), (0, 0, 9.8)))
+        ros.wait_for_count(fusion.outputs, step + 1)
+    last = fusion.outputs[-1]
+    assert rotation.to_rpy(wxyz(last.orientation))[2] == pytest.approx(1.0, abs=0.01)
+    assert (stamp_ns(last), last.header.frame_id) == (0, "imu_link")
+    assert "arrival times are used" in ros.wait_for_problem("stamp_stuck")
+
+
+def test_units_axes_clipping_and_disturbance_are_named(ros, fusion):
+    fusion.start({"mag_wait": 5.0})
+    waved = simulate(motions.hand_held(reach_m=0.01), 20.0, rate_hz=50.0)
+    clipped = simulate(motions.hand_held(frequency_hz=1.0), 5.0, sensor=Sensor(gyro_range=4.36))
+    cases = {
+        "end of its range": clipped,
+        "gyro_scale": replace(waved, gyro=np.degrees(waved.gyro)),
+        "accel_scale to 9.8": replace(waved, accel=waved.accel / 9.81),
+        "mag_axes": replace(waved, mag=waved.mag * (1, -1, 1)),
+        "field is disturbed": simulate(
+            motions.still(), 20.0, rate_hz=50.0, disturbance=field_offset((2e-5, 0, 0), 15.0)
+        ),
+    }
+    for recording in cases.values():
+        fusion.play(recording)
+    for words in cases:
+        ros.wait_for_log(fusion.process, words)
+
+
+def test_big_endian_is_read_and_a_cut_message_is_dropped(ros, fusion):
+    fusion.start({"use_mag": False})
+    values = [0.0] * 37
+    values[13:16], values[25:28] = (0.1, 0.2, 0.3), (0.0, 0.0, 9.8)
+    big_endian = bytes(4) + struct.pack(">iII4s37d", 5, 6, 4, b"imu", *values)
+    fusion.player.imu.publish(next(pack_recording(STILL)).imu[:100])
+    fusion.player.imu.publish(big_endian[:100])
+    fusion.player.imu.publish(big_endian)
+    ros.wait_for_status(lambda values: values["dropped readings"] == "2")
+    ros.wait_for_count(fusion.outputs, 1)
+    (output,) = fusion.outputs
+    assert (stamp_ns(output), output.header.frame_id) == (5_000_000_006, "imu")
+    assert tuple(xyz(output.angular_velocity)) == (0.1, 0.2, 0.3)
