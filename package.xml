@@ -28,7 +28,6 @@
 
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
-  <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <!-- Imported by the offline tools only. -->

@@ -59,7 +59,6 @@ setup(
         "numpy",
         "pyserial",
         "PyYAML",
-        "transforms3d",
         # Imported by the offline tools only.
         "matplotlib",
         "rosbags>=0.11",

@@ -1,7 +1,11 @@
 """Quaternion arithmetic on whole arrays; the last axis is w, x, y, z.
 
-transforms3d serves single rotations, but does not broadcast.
+No library serves here. SciPy is too slow to import on a robot, and Ubuntu's transforms3d raises on
+import once pip has installed a newer NumPy.
 """
+
+import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 STANDARD_GRAVITY = 9.80665  # m/s²
+IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+UP = np.array([0.0, 0.0, 1.0])
+_GIMBAL_LOCK_RAD = 1e-12  # Of pitch from ±90°; nearer than this, rounding decides the yaw.
 
 
 def multiply(left: ArrayLike, right: ArrayLike) -> Array:
@@ -27,6 +34,31 @@ def multiply(left: ArrayLike, right: ArrayLike) -> Array:
 
 def conjugate(quaternion: ArrayLike) -> Array:
     return np.asarray(quaternion, float) * [1.0, -1.0, -1.0, -1.0]
+
+
+_BASIS = np.eye(4)
+_PRODUCTS = multiply(_BASIS[:, None], _BASIS).reshape(16, 4)
+_RELATIVES = multiply(conjugate(_BASIS)[:, None], _BASIS).reshape(16, 4)
+
+
+def product(left: Array, right: Array) -> Array:
+    """`multiply` in few NumPy calls and more memory: for a live body, whose arrays are short."""
+    return _bilinear(left, right, _PRODUCTS)
+
+
+def relative(parent: Array, child: Array) -> Array:
+    """The orientation of `child` in the frame of `parent`."""
+    return _bilinear(parent, child, _RELATIVES)
+
+
+def _bilinear(left: Array, right: Array, table: Array) -> Array:
+    terms = left[..., :, None] * right[..., None, :]
+    return (terms.reshape(-1, 16) @ table).reshape(*terms.shape[:-2], 4)
+
+
+def sandwich(left: Array, right: Array) -> Array:
+    """The matrices M, (K, 4, 4), for which q @ M is left * q * right."""
+    return product(product(left[:, None], _BASIS), right[:, None])
 
 
 def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Array:
@@ -55,6 +87,21 @@ def angle_between(first: ArrayLike, second: ArrayLike) -> Array:
     return np.linalg.norm(to_rotation_vector(multiply(first, conjugate(second))), axis=-1)
 
 
+def about_vertical(angle_rad: ArrayLike) -> Array:
+    return from_rotation_vector(np.multiply.outer(np.asarray(angle_rad, float), UP))
+
+
+def heading_between(reference: Array, actual: Array) -> Array:
+    """The turn about the vertical, in rad, that brings `reference` nearest to `actual`."""
+    turn = product(actual, conjugate(reference))
+    return 2.0 * np.arctan2(turn[..., 3], turn[..., 0])
+
+
+def mean_orientation(orientations: Array) -> Array:
+    """Of rows that lie close together, whatever their signs."""
+    return np.linalg.eigh(orientations.T @ orientations)[1][:, -1]
+
+
 def from_rpy(rpy_rad: ArrayLike) -> Array:
     """From roll, pitch and yaw about the fixed x, y and z axes (REP-103)."""
     rpy = np.asarray(rpy_rad, float)
@@ -68,3 +115,32 @@ def to_rpy(quaternion: ArrayLike) -> Array:
     pitch = np.arcsin(np.clip(2 * (w * y - x * z), -1.0, 1.0))
     yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     return np.stack([roll, pitch, yaw], axis=-1)
+
+
+def single_to_rpy(quaternion: Iterable[float]) -> tuple[float, float, float]:
+    """`to_rpy` for one rotation of any norm, quick enough for each sample.
+
+    It goes by half-angles, so the three give the rotation back even at a pitch of ±90°, which is a
+    common mounting. Only their sum or difference means anything there, and yaw is set to zero.
+    """
+    w, x, y, z = quaternion
+    half_sum, half_difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
+    from_lowest = 2 * math.atan2(math.hypot(z - x, w + y), math.hypot(z + x, w - y))
+    if from_lowest < _GIMBAL_LOCK_RAD:
+        half_difference = -half_sum
+    elif from_lowest > math.pi - _GIMBAL_LOCK_RAD:
+        half_sum = -half_difference
+    roll = math.remainder(half_sum - half_difference, math.tau)
+    return roll, from_lowest - math.pi / 2, math.remainder(half_sum + half_difference, math.tau)
+
+
+def single_to_matrix(quaternion: Iterable[float]) -> Array:
+    """The matrix (3, 3) that does what `rotate` does with one unit quaternion."""
+    w, x, y, z = quaternion
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
+    )

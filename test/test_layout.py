@@ -50,6 +50,11 @@ def test_imports_point_inward():
     assert outward == []
 
 
+def test_nothing_imports_transforms3d():
+    """Ubuntu's raises on import once pip has installed a newer NumPy."""
+    assert [file for file, _, name in imports() if name[0] == "transforms3d"] == []
+
+
 def test_only_nodes_import_ros():
     parts = {part for _, part, name in imports() if name[0] in ROS or name[0].endswith("_msgs")}
     assert parts == {"nodes"}

@@ -16,7 +16,7 @@ from marg_fusion.pipeline.engine import COMPILED
 
 ROOT = Path(__file__).resolve().parents[1]
 EXECUTABLES = ("fusion_node", "serial_bridge", "body_node", "marg-fusion")
-ROBOT_LIBRARIES = ("numpy", "transforms3d", "yaml", "serial", "cython", "Cython")
+ROBOT_LIBRARIES = ("numpy", "yaml", "serial", "cython", "Cython")
 
 
 def run(*command, folder, **environment):

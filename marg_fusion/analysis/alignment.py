@@ -14,8 +14,6 @@ from marg_fusion import rotation
 from marg_fusion.errors import InputError
 from marg_fusion.rotation import Array
 
-IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
-
 # Turns about one axis leave a family of equally good fits. This slight pull on the sensor's side
 # picks the one nearest to no rotation.
 _PULL = 1e-4

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion import rotation
-from marg_fusion.analysis.alignment import IDENTITY, Frames, fit_frames
+from marg_fusion.analysis.alignment import Frames, fit_frames
 from marg_fusion.analysis.alignment_time import ClockFit, Turning, fit_clock
 from marg_fusion.analysis.scoring import Score, errors_deg, score
 from marg_fusion.errors import InputError
@@ -19,7 +19,7 @@ from marg_fusion.pipeline import settings
 from marg_fusion.pipeline.batch import fuse
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.recordings.recording import Recording, Reference
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import IDENTITY, Array
 
 LATENCY = "latency"  # The parameter by which a filter predicts ahead.
 

@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from marg_fusion import rotation
 from marg_fusion.body.mountings import Mountings, Stretch, is_long_enough
-from marg_fusion.body.quaternions import (
+from marg_fusion.body.skeleton import N_POSE, Skeleton, from_angles, to_angles
+from marg_fusion.rotation import (
     IDENTITY,
+    Array,
     about_vertical,
     heading_between,
     mean_orientation,
@@ -16,8 +18,6 @@ from marg_fusion.body.quaternions import (
     relative,
     sandwich,
 )
-from marg_fusion.body.skeleton import N_POSE, Skeleton, from_angles, to_angles
-from marg_fusion.rotation import Array
 
 SILENCE_S = 0.25  # A sensor without a sample for this long holds its joint.
 

@@ -15,12 +15,11 @@ from marg_fusion.body.mountings import (
     Stretch,
     calibrate,
 )
-from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import sensor_arguments
 from marg_fusion.body.skeleton import Segment, Skeleton
 from marg_fusion.errors import InputError
 from marg_fusion.pipeline.live import Pipeline
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import IDENTITY, Array
 
 POSE_S = 2.0  # A calibration looks back this far.
 LONGEST_LAG_S = 0.1  # The others wait no longer than this for a sensor's sample.

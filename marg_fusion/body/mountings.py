@@ -13,20 +13,20 @@ import numpy as np
 import yaml
 
 from marg_fusion import rotation
-from marg_fusion.body.quaternions import (
+from marg_fusion.body.skeleton import Skeleton
+from marg_fusion.body.stored import VERSION, located, section, versioned
+from marg_fusion.errors import InputError
+from marg_fusion.parameters import Parameter
+from marg_fusion.rotation import (
     IDENTITY,
     UP,
+    Array,
     about_vertical,
     heading_between,
     mean_orientation,
     product,
     relative,
 )
-from marg_fusion.body.skeleton import Skeleton
-from marg_fusion.body.stored import VERSION, located, section, versioned
-from marg_fusion.errors import InputError
-from marg_fusion.parameters import Parameter
-from marg_fusion.rotation import Array
 from marg_fusion.text_files import read_yaml, replacing
 
 SHORTEST_POSE_S = 1.0

@@ -7,9 +7,9 @@ import numpy as np
 from marg_fusion import rotation
 from marg_fusion.analysis.plotting import literal, saved_figure
 from marg_fusion.body.foot.path import FootPath
-from marg_fusion.body.quaternions import IDENTITY, about_vertical, heading_between
 from marg_fusion.body.skeleton import N_POSE, Skeleton
 from marg_fusion.body.tracking import BodyTrack
+from marg_fusion.rotation import IDENTITY, about_vertical, heading_between
 
 FIGURES = 10
 _MOST_POINTS = 200_000

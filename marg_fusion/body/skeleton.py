@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.body.quaternions import IDENTITY, product
 from marg_fusion.errors import ParameterError
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import IDENTITY, Array, product
 
 N_POSE, T_POSE = POSES = ("n_pose", "t_pose")  # The N-pose is the rest pose.
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from marg_fusion.body.joints import SILENCE_S, JointSolver
 from marg_fusion.body.mountings import Calibration, Mountings, Stretch, calibrate, uncalibrated
-from marg_fusion.body.quaternions import IDENTITY
 from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
 from marg_fusion.body.skeleton import N_POSE, POSES, Skeleton
 from marg_fusion.errors import InputError
@@ -19,7 +18,7 @@ from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.recordings.recording import Recording
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import IDENTITY, Array
 
 POSE = Parameter("pose", N_POSE, "The calibration pose: arms down, or out", choices=POSES)
 MOST_POSES = 20_000_000  # Ticks times segments: three hours of a full body at 100 Hz.

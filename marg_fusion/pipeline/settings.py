@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from marg_fusion import rotation
 from marg_fusion.errors import ParameterError
@@ -95,7 +94,8 @@ def correction(values: Mapping[str, Any], sensor: str) -> tuple[Array, Array]:
         matrix = soft_iron @ matrix
         offset = offset + [values[f"mag_bias_{axis}"] for axis in "xyz"]
     axes = axis_map(values[f"{sensor}_axes"], f"{sensor}_axes")
-    return euler2mat(*values["mounting_rpy"]) @ axes @ matrix, offset
+    mounting = rotation.single_to_matrix(rotation.from_rpy(values["mounting_rpy"]))
+    return mounting @ axes @ matrix, offset
 
 
 def world_rotation(values: Mapping[str, Any], extra_yaw_rad: float) -> Array:

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from marg_fusion import rotation
 from marg_fusion.body.mountings import Mountings
-from marg_fusion.body.quaternions import about_vertical, product
 from marg_fusion.body.skeleton import N_POSE, Skeleton, from_angles
 from marg_fusion.recordings.recording import Recording
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import Array, about_vertical, product
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import TYPICAL, Sensor, simulate
 

@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from marg_fusion import rotation
 from marg_fusion.body.foot.strapdown import Strapdown, integral, resample, strap_down
 from marg_fusion.body.foot.zero_velocity import smooth_velocity
-from marg_fusion.body.quaternions import about_vertical, heading_between
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline import settings
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline
-from marg_fusion.rotation import Array
+from marg_fusion.rotation import Array, about_vertical, heading_between
 
 MOST_SAMPLES = 10_000_000
 LONGEST_S = 12 * 3600.0

@@ -5,11 +5,11 @@ evenly, an impact adds it at once. The smoother takes each share out where it ar
 position are not states: a standstill says nothing of them, so it must not move them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from transforms3d.axangles import axangle2mat
 
 from marg_fusion import rotation
 from marg_fusion.body.foot.strapdown import Strapdown, integral, resample
@@ -128,7 +128,8 @@ def _filter_and_smooth(
             covariance = (covariance + covariance.T) / 2
             airborne_s = 0.0
         if angle := float(np.hypot(*state[TILT])):
-            level = axangle2mat((*state[TILT], 0.0), angle) @ level
+            x, y = (state[TILT] * (math.sin(angle / 2) / angle)).tolist()
+            level = rotation.single_to_matrix((math.cos(angle / 2), x, y, 0.0)) @ level
         velocity[k + 1] = state[VELOCITY]
 
     hindsight = np.zeros(_STATES)  # Rauch, Tung and Striebel's recursion, on the errors.

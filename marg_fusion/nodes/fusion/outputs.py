@@ -7,7 +7,6 @@ from geometry_msgs.msg import Vector3Stamped
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool
-from transforms3d.euler import quat2euler
 from visualization_msgs.msg import MarkerArray
 
 from marg_fusion.nodes.common import cdr
@@ -18,6 +17,7 @@ from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.tf_output import TfOutput
 from marg_fusion.pipeline.engine import NO_FIELD
 from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.rotation import single_to_rpy
 
 _AUDIENCE_CHECK_PERIOD_S = 0.05
 _MARKER_PERIOD_NS = 40_000_000
@@ -89,7 +89,7 @@ class FusionOutputs:
             self._markers.publish(self._drawing.draw(stamp_ns, self._pipeline))
 
     def _publish_rpy(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
-        self._rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, quat2euler(outputs[0])))
+        self._rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, single_to_rpy(outputs[0])))
 
     def _publish_raw_rpy(self, stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:
         if self._stateless is None:
@@ -97,7 +97,7 @@ class FusionOutputs:
             self._stateless = Pipeline(stateless=True, constant_dt=0.01, **world)
         _, accel, field = self._pipeline.readings()
         self._stateless.step(0.0, 0.0, 0.0, 0.0, *accel, *(field or NO_FIELD))
-        rpy = quat2euler(self._stateless.outputs()[0])
+        rpy = single_to_rpy(self._stateless.outputs()[0])
         self._raw_rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, rpy))
 
     def _publish_steady(self, _stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:

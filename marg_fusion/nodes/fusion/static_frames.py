@@ -10,9 +10,9 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
-from transforms3d.euler import quat2euler
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.rotation import single_to_rpy
 
 # Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
 _DISCOVERY_S = 1.0
@@ -78,7 +78,7 @@ class StaticFrames:
             raise MargFusionError(
                 f"no static transform links '{base}' and '{sensor}'; publish one"
             ) from None
-        return tuple(quat2euler((turn.w, turn.x, turn.y, turn.z)))
+        return single_to_rpy((turn.w, turn.x, turn.y, turn.z))
 
     def _receive(self, message: TFMessage) -> None:
         self._messages += 1
