@@ -59,7 +59,7 @@ def measure(protocol, batch_s, port):
             probe.wait_until(lambda: not board.is_alive())
             cpu_us = (sum(process.cpu_times()[:2]) - before_s) / max(len(heard), 1) * 1e6
     messages = map(cdr.read_imu, heard)
-    stamps_ns = [stamp_ns for stamp_ns, _, vectors in messages if vectors[3] > MARK / 2]
+    stamps_ns = [stamp_ns for stamp_ns, (_, _, vectors) in messages if vectors[3] > MARK / 2]
     lost = round(DURATION_S * RATE_HZ) - len(stamps_ns)
     errors_ms = np.diff(stamps_ns) / 1e6 - 1000 / RATE_HZ
     print(

@@ -26,14 +26,18 @@ GYRO_COVARIANCE = 128
 ACCEL_COVARIANCE = 224
 
 
-def read_imu(data: bytes) -> tuple[int, int, tuple[float, ...]]:
-    """Return the stamp in ns, the offset of the doubles, and gx, gy, gz, ax, ay, az.
+# The message itself, the offset of its doubles, and gx, gy, gz, ax, ay, az.
+ImuSample = tuple[bytes, int, tuple[float, ...]]
+
+
+def read_imu(data: bytes) -> tuple[int, ImuSample]:
+    """Return the stamp in ns and the sample.
 
     Raises struct.error if the message is cut short. Check the encapsulation first.
     """
     sec, nanosec, frame_size = _STAMP_AND_FRAME_SIZE.unpack_from(data)
     body = ((frame_size + 19) & ~7) + 4
-    return sec * NANOSECONDS + nanosec, body, _IMU_VECTORS.unpack_from(data, body)
+    return sec * NANOSECONDS + nanosec, (data, body, _IMU_VECTORS.unpack_from(data, body))
 
 
 def read_field(data: bytes) -> tuple[int, tuple[float, ...]]:

@@ -10,7 +10,6 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
-from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.subscription import Subscription
 
 from marg_fusion.errors import MargFusionError
@@ -57,11 +56,6 @@ def wait_for_publisher(node: Node, topic: str, patience_s: float = 0.3) -> None:
     deadline_s = time.monotonic() + patience_s
     while not node.count_publishers(topic) and time.monotonic() < deadline_s:
         time.sleep(0.005)
-
-
-def in_our_encoding(data: bytes, message_type: type) -> bytes:
-    """Let the middleware convert a big-endian message for `cdr`. Raises RuntimeError if bad."""
-    return serialize_message(deserialize_message(data, message_type))
 
 
 @contextmanager

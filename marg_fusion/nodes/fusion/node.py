@@ -6,14 +6,12 @@
 docs/node.md lists the topics, services and parameters.
 """
 
-import struct
 import sys
 from collections.abc import Mapping, Sequence
 from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
 
 from marg_fusion.errors import MargFusionError, ParameterError
@@ -23,7 +21,7 @@ from marg_fusion.nodes.common.node_parameters import NodeParameters
 from marg_fusion.nodes.common.parameter_sections import ParameterSections
 from marg_fusion.nodes.common.running import create_wall_timer
 from marg_fusion.nodes.common.sample_clock import SampleClock
-from marg_fusion.nodes.common.topics import in_our_encoding, subscribe_to_sensor, wait_for_publisher
+from marg_fusion.nodes.common.topics import wait_for_publisher
 from marg_fusion.nodes.fusion.bias_file import BiasFile
 from marg_fusion.nodes.fusion.outputs import FusionOutputs
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
@@ -66,12 +64,11 @@ class FusionNode(Node):
             )
         self._frame_bytes = b"\xff" * 4  # Matches no message, so the first one sets the frame.
         self._sensor_frame = ""
-        self._mag_subscription: Any = None
         wait_for_publisher(self, self._status.imu.name)
         self._reconfigure()
         self._follow_use_sim_time()
 
-        subscribe_to_sensor(self, Imu, "imu/data_raw", self._on_imu)
+        self._status.imu.listen(self._pairing.add_sample)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/zero_yaw", self._zero_yaw)
         create_wall_timer(self, _TICK_S, self._tick)
@@ -86,29 +83,9 @@ class FusionNode(Node):
             if self._bias_file.problem:
                 self.get_logger().warning(self._bias_file.problem)
 
-    def _on_imu(self, data: bytes) -> None:
-        try:
-            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
-                data = in_our_encoding(data, Imu)
-            stamp_ns, body, vectors = cdr.read_imu(data)
-        except (struct.error, RuntimeError):
-            self._status.imu.unreadable += 1
-            return
-        self._status.imu.count += 1
-        self._pairing.add_sample(stamp_ns, monotonic(), (data, body, vectors))
-
-    def _on_mag(self, data: bytes) -> None:
-        try:
-            if not data.startswith(cdr.IS_LITTLE_ENDIAN):
-                data = in_our_encoding(data, MagneticField)
-            stamp_ns, field = cdr.read_field(data)
-        except (struct.error, RuntimeError):
-            self._status.mag.unreadable += 1
-            return
-        self._status.mag.count += 1
-        self._pairing.add_reading(stamp_ns, monotonic(), field)
-
-    def _fuse(self, stamp_ns: int, arrival_s: float, sample: Any, field: Sequence[float]) -> None:
+    def _fuse(
+        self, stamp_ns: int, arrival_s: float, sample: cdr.ImuSample, field: Sequence[float]
+    ) -> None:
         data, body, vectors = sample
         if not data.startswith(self._frame_bytes, cdr.FRAME):
             self._note_frame(data)
@@ -138,10 +115,8 @@ class FusionNode(Node):
         self._values, self._mounting_problem = values, mounting_problem
         self._outputs.configure(values, body_frame)
         self._pairing.wait_s = values["mag_wait"] if values["use_mag"] else 0.0
-        if values["use_mag"] and self._mag_subscription is None:
-            self._mag_subscription = subscribe_to_sensor(
-                self, MagneticField, "imu/mag", self._on_mag
-            )
+        if values["use_mag"]:
+            self._status.mag.listen(self._pairing.add_reading)
 
     def _find_mounting(self, values: Mapping[str, Any]) -> tuple[str, Sequence[float], str]:
         """Return the output's frame, the sensor's angles in it, and what went wrong."""

@@ -1,70 +1,22 @@
 """What fusion_node says about its input on /diagnostics."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
+from sensor_msgs.msg import Imu, MagneticField
 
 from marg_fusion.nodes.common.diagnostics import Diagnostics
+from marg_fusion.nodes.common.input_topic import InputTopic
 from marg_fusion.pipeline.engine import COMPILED
 from marg_fusion.pipeline.live import Pipeline
-
-_SILENCE_S = 2.0
-
-
-class InputTopic:
-    """Counts the messages of one topic, and says what to do when there are none."""
-
-    def __init__(self, node: Node, topic: str, type_name: str) -> None:
-        self.count = 0
-        self.unreadable = 0
-        self.rate_hz = 0.0
-        self.name = node.resolve_topic_name(topic)
-        self._node = node
-        self._topic = topic
-        self._type_name = type_name
-        self._measured_count = 0
-        self._measured_s = self._heard_s = time.monotonic()
-
-    def measure(self) -> None:
-        now_s = time.monotonic()
-        self.rate_hz = (self.count - self._measured_count) / (now_s - self._measured_s)
-        self._measured_count, self._measured_s = self.count, now_s
-        if self.rate_hz > 0.0:
-            self._heard_s = now_s
-
-    @property
-    def is_silent(self) -> bool:
-        return self._measured_s - self._heard_s > _SILENCE_S
-
-    def explain_silence(self) -> str:
-        node = self._node
-        own = dict(
-            node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
-        )
-        seen = sorted(
-            name
-            for name, types in node.get_topic_names_and_types()
-            if self._type_name in types and name not in own and node.count_publishers(name)
-        )
-        kind = self._type_name.rpartition("/")[2]
-        waiting = f"Waiting for {kind} messages on {self.name}."
-        if self.name in seen:
-            return f"{waiting} It has a publisher; check that the driver is sending, and its QoS."
-        if seen:
-            return (
-                f"{waiting} {kind} topics seen: {', '.join(seen)}. Remap, as in "
-                f"'-r {self._topic}:={seen[0]}'."
-            )
-        return f"{waiting} No {kind} topic is published; start the driver, and check ROS_DOMAIN_ID."
 
 
 class FusionStatus:
     def __init__(self, node: Node, pipeline: Pipeline) -> None:
-        self.imu = InputTopic(node, "imu/data_raw", "sensor_msgs/msg/Imu")
-        self.mag = InputTopic(node, "imu/mag", "sensor_msgs/msg/MagneticField")
+        self.imu = InputTopic(node, "imu/data_raw", Imu)
+        self.mag = InputTopic(node, "imu/mag", MagneticField)
         self._pipeline = pipeline
         self._diagnostics = Diagnostics(node, "orientation")
         self._counts: dict[str, int] = {}

@@ -3,7 +3,7 @@
 import time
 import warnings
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,7 +11,7 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from marg_fusion.errors import InputError, MargFusionError
 from marg_fusion.nodes.common import cdr
-from marg_fusion.nodes.common.topics import in_our_encoding, subscribe_to_sensor
+from marg_fusion.nodes.common.input_topic import InputTopic
 from marg_fusion.nodes.tools.probe import Probe
 from marg_fusion.recordings.bags.stamp_pairing import pair
 from marg_fusion.recordings.options import NONE
@@ -36,16 +36,22 @@ class Recorder:
         self._spin(PATIENCE_S, lambda: self._published(Imu))
         self._spin(DISCOVERY_S)
         self.topics = [self._choose(Imu, imu_topic)]
+        self._imu = InputTopic(self._node, self.topics[0], Imu)
+        self._inputs = [self._imu]
         if mag_topic.lower() != NONE and (mag_topic or self._published(MagneticField)):
-            self.topics.append(self._choose(MagneticField, mag_topic, beside=self.topics[0]))
-            subscribe_to_sensor(self._node, MagneticField, self.topics[1], self._take_field)
-        subscribe_to_sensor(self._node, Imu, self.topics[0], self._take_sample)
+            name = self._choose(MagneticField, mag_topic, beside=self.topics[0])
+            self.topics.append(name)
+            self._inputs.append(mag := InputTopic(self._node, name, MagneticField))
+            mag.listen(self._take_field)
+        self._imu.listen(self._take_sample)
 
     def record(
         self, duration_s: float, show: Callable[[float], None] = lambda share: None
     ) -> Recording:
         """Listen for this long after the first sample, or until Ctrl-C."""
         self._spin(PATIENCE_S, lambda: self._imu_ns)
+        if not self._imu_ns and self._imu.unreadable:
+            raise InputError(f"every message on {self.topics[0]} is cut short; check the sender")
         if not self._imu_ns:
             raise InputError(
                 f"{self.topics[0]} has a publisher, but no message came in {PATIENCE_S:g} s; check "
@@ -54,6 +60,13 @@ class Recorder:
         start_s = time.monotonic()
         with suppress(KeyboardInterrupt):
             self._spin(duration_s, lambda: show((time.monotonic() - start_s) / duration_s))
+        for topic in self._inputs:
+            if topic.unreadable:
+                warnings.warn(
+                    f"left out {topic.unreadable} of the messages on {topic.name}: they are cut "
+                    "short; check the sender",
+                    stacklevel=2,
+                )
         return self._recording()
 
     def _spin(self, longest_s: float, is_done: Callable[[], object] = lambda: False) -> None:
@@ -93,19 +106,14 @@ class Recorder:
         )
         raise InputError(f"{cause}; choose with {option} from {', '.join(seen)}")
 
-    def _take_sample(self, data: bytes) -> None:
-        if data[:2] != cdr.IS_LITTLE_ENDIAN:
-            data = in_our_encoding(data, Imu)
-        stamp_ns, _, vectors = cdr.read_imu(data)
+    def _take_sample(self, stamp_ns: int, _arrival_s: float, sample: cdr.ImuSample) -> None:
+        data, _, vectors = sample
         self._frame_id = self._frame_id or cdr.read_frame(data)
         self._samples.extend(vectors)
         self._received_ns.append(time.time_ns())
         self._imu_ns.append(stamp_ns)  # Last, so that Ctrl-C leaves no sample half counted.
 
-    def _take_field(self, data: bytes) -> None:
-        if data[:2] != cdr.IS_LITTLE_ENDIAN:
-            data = in_our_encoding(data, MagneticField)
-        stamp_ns, field = cdr.read_field(data)
+    def _take_field(self, stamp_ns: int, _arrival_s: float, field: Sequence[float]) -> None:
         self._fields.extend(field)
         self._samples_before.append(len(self._imu_ns))
         self._mag_ns.append(stamp_ns)

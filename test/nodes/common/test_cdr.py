@@ -43,7 +43,8 @@ def test_reads_what_rclpy_writes(stamp, frame, first, second):
     fill(imu.linear_acceleration, second)
     fill(mag.magnetic_field, first)
     data = serialize_message(imu)
-    assert cdr.read_imu(data)[::2] == (stamp, first + second)
+    read_stamp, (_, _, vectors) = cdr.read_imu(data)
+    assert (read_stamp, vectors) == (stamp, first + second)
     assert (cdr.read_stamp(data), cdr.read_frame(data)) == (stamp, frame)
     assert cdr.read_field(serialize_message(mag)) == (stamp, first)
     other = serialize_message(with_header(Imu(), stamp, frame + "2"))
@@ -88,7 +89,7 @@ def test_rclpy_reads_the_output(stamp, frame_in, frame_out, orientation, spread,
     data = serialize_message(imu)
     outputs = (orientation, (0.0, 0.0, 0.0), (spread[:3], spread[3:6], spread[6:]))
     packed = ImuPacker(DEFAULTS, frame_out).pack(
-        data, cdr.read_imu(data)[1], outputs, (readings[:3], readings[3:], None)
+        *cdr.read_imu(data)[1][:2], outputs, (readings[:3], readings[3:], None)
     )
     answer = deserialize_message(packed, Imu)
     assert (stamp_ns(answer), answer.header.frame_id) == (stamp, frame_out)

@@ -37,6 +37,24 @@ def test_the_capture_equals_what_was_sent(ros):
     assert (heard.frame_id, heard.stamp_ns[0]) == ("imu", START_NS)
 
 
+def test_cut_messages_are_left_out_and_reported(ros, monkeypatch):
+    monkeypatch.setattr(recorder, "DISCOVERY_S", 0.1)
+    samples = list(pack_recording(recorded(motions.still(), 0.1), START_NS))
+    player = Player(ros.node)
+    listener = recorder.Recorder(ros, "imu/data_raw", "imu/mag")
+    ros.wait_until(lambda: all(p.get_subscription_count() for p in (player.imu, player.mag)))
+    player.imu.publish(samples[0].imu[:100])
+    player.mag.publish(samples[0].mag[:30])
+    with monkeypatch.context() as patch, pytest.raises(MargFusionError, match="cut short"):
+        patch.setattr(recorder, "PATIENCE_S", 1.0)
+        listener.record(0.0)
+    for sample in samples:
+        player.send(sample)
+    with pytest.warns(UserWarning, match="left out 1 of the messages") as warned:
+        heard = listener.record(1.0)
+    assert (len(heard.t), len(warned)) == (len(samples), 2)
+
+
 def test_missing_ambiguous_and_silent_topics_are_explained(ros, monkeypatch):
     monkeypatch.setattr(recorder, "PATIENCE_S", 0.1)
     monkeypatch.setattr(recorder, "DISCOVERY_S", 0.1)

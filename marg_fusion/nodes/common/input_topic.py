@@ -1,0 +1,87 @@
+"""A sensor's topic: its raw messages decoded and counted, and what to do when there are none."""
+
+import struct
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Imu, MagneticField
+
+from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.common.topics import subscribe_to_sensor
+
+_READERS: dict[type, Callable[[bytes], tuple[int, Any]]] = {
+    Imu: cdr.read_imu,
+    MagneticField: cdr.read_field,
+}
+_SILENCE_S = 2.0
+
+
+class InputTopic:
+    def __init__(self, node: Node, topic: str, message_type: type) -> None:
+        self.count = 0
+        self.unreadable = 0
+        self.rate_hz = 0.0
+        self.name = node.resolve_topic_name(topic)
+        self._node = node
+        self._topic = topic
+        self._message_type = message_type
+        self._subscription: Any = None
+        self._measured_count = 0
+        self._measured_s = self._heard_s = monotonic()
+
+    def listen(self, deliver: Callable[[int, float, Any], None]) -> None:
+        """Call `deliver(stamp_ns, arrival_s, content)` for each whole message; count the others.
+
+        `content` is as `cdr` reads it. Once listening, a further call changes nothing.
+        """
+        message_type, read = self._message_type, _READERS[self._message_type]
+
+        # The subscription's own callback: one more call for each sample shows in the node's CPU.
+        def receive(data: bytes) -> None:
+            try:
+                if not data.startswith(cdr.IS_LITTLE_ENDIAN):  # The middleware converts it.
+                    data = serialize_message(deserialize_message(data, message_type))
+                stamp_ns, content = read(data)
+            except (struct.error, RuntimeError):
+                self.unreadable += 1
+                return
+            self.count += 1
+            deliver(stamp_ns, monotonic(), content)
+
+        if self._subscription is None:
+            self._subscription = subscribe_to_sensor(self._node, message_type, self._topic, receive)
+
+    def measure(self) -> None:
+        now_s = monotonic()
+        self.rate_hz = (self.count - self._measured_count) / (now_s - self._measured_s)
+        self._measured_count, self._measured_s = self.count, now_s
+        if self.rate_hz > 0.0:
+            self._heard_s = now_s
+
+    @property
+    def is_silent(self) -> bool:
+        return self._measured_s - self._heard_s > _SILENCE_S
+
+    def explain_silence(self) -> str:
+        node, kind = self._node, self._message_type.__name__
+        type_name = f"sensor_msgs/msg/{kind}"
+        own = dict(
+            node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
+        )
+        seen = sorted(
+            name
+            for name, types in node.get_topic_names_and_types()
+            if type_name in types and name not in own and node.count_publishers(name)
+        )
+        waiting = f"Waiting for {kind} messages on {self.name}."
+        if self.name in seen:
+            return f"{waiting} It has a publisher; check that the driver is sending, and its QoS."
+        if seen:
+            return (
+                f"{waiting} {kind} topics seen: {', '.join(seen)}. Remap, as in "
+                f"'-r {self._topic}:={seen[0]}'."
+            )
+        return f"{waiting} No {kind} topic is published; start the driver, and check ROS_DOMAIN_ID."
