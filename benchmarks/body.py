@@ -1,12 +1,11 @@
 """Bodies and foot paths: accuracy, the library's speed, and body_node's CPU at 17 x 100 Hz."""
 
-import os
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.shared_data import SHARED
 from marg_fusion import rotation
 from marg_fusion.body import foot_path, read_skeleton, track_body
 from marg_fusion.body.live import LiveBody
@@ -17,7 +16,6 @@ from marg_fusion.simulation.simulator import Sensor, simulate
 BODIES = 50
 RATE_HZ = 100.0
 NODE_S = 20.0
-SHARED = Path(os.environ.get("MARG_FUSION_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 SPANS = {"pose_span": bodies.POSE_SPAN, "lean_span": bodies.LEAN_SPAN}
 
 

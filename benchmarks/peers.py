@@ -1,6 +1,5 @@
 """The recordings with ground truth, and the filters from PyPI that ours are compared with."""
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -10,6 +9,7 @@ import imufusion
 import numpy as np
 import vqf
 
+from benchmarks.shared_data import SHARED
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import Score, score
 from marg_fusion.recordings import Recording, read_recording
@@ -19,8 +19,7 @@ Runner = Callable[[Recording], Array]  # A recording to its orientations (N, 4),
 
 
 def data_folder() -> Path:
-    default = Path(__file__).resolve().parents[2] / "shared"
-    folder = Path(os.environ.get("MARG_FUSION_SHARED", default), "data")
+    folder = SHARED / "data"
     if not folder.is_dir():
         sys.exit(f"no recordings in {folder}; set MARG_FUSION_SHARED to the folder above data/")
     return folder

@@ -1,11 +1,9 @@
 """Fixtures for every test. Recordings are read in place, from ../shared or MARG_FUSION_SHARED."""
 
-import os
-from pathlib import Path
-
 import pytest
 from hypothesis import settings
 
+from benchmarks.shared_data import SHARED
 from marg_fusion.recordings import read_recording
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,11 +12,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared():
-    default = Path(__file__).resolve().parents[2] / "shared"
-    folder = Path(os.environ.get("MARG_FUSION_SHARED", default))
-    if not (folder / "data").is_dir():
-        pytest.skip(f"no recordings in {folder}")
-    return folder
+    if not (SHARED / "data").is_dir():
+        pytest.skip(f"no recordings in {SHARED}")
+    return SHARED
 
 
 @pytest.fixture(scope="session")
