@@ -50,6 +50,13 @@ def test_imports_point_inward():
     assert outward == []
 
 
+def test_each_step_of_the_csv_reader_knows_only_those_before_it():
+    steps = ["cells", "text", "table", "names", "columns", "rows", "samples", "reader"]
+    for index, step in enumerate(steps):
+        names = imported_names(PACKAGE / f"recordings/csv/{step}.py")
+        assert {name[3] for name in names if name[1:3] == ["recordings", "csv"]} <= {*steps[:index]}
+
+
 def test_nothing_imports_transforms3d():
     """Ubuntu's raises on import once pip has installed a newer NumPy."""
     assert [file for file, _, name in imports() if name[0] == "transforms3d"] == []

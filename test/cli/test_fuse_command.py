@@ -12,7 +12,7 @@ from marg_fusion import FILTERS, fuse
 from marg_fusion.cli.main import main
 from marg_fusion.recordings import read_recording
 from marg_fusion.recordings.bags import reader as bag_reader
-from marg_fusion.recordings.csv import rows as csv_rows
+from marg_fusion.recordings.csv import text as csv_text
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import simulate
 
@@ -141,7 +141,7 @@ def test_no_input_is_overwritten_under_any_name(tmp_path, capsys, table):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.mcap"])
 def test_a_late_failure_leaves_the_old_output(tmp_path, capsys, monkeypatch, table, name):
-    monkeypatch.setattr(csv_rows, "_BLOCK_CHARACTERS", 5000)
+    monkeypatch.setattr(csv_text, "_BLOCK_CHARACTERS", 5000)
     table.write_text(table.read_text() + "3.0,1,2,oops,4,5,6,7,8,9\n")
     (tmp_path / name).write_text("old")
     assert "line 302" in error_of(capsys, "fuse", table, "-o", tmp_path / name)

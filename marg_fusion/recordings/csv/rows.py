@@ -1,99 +1,53 @@
 """The numbers in a table's rows: by NumPy where the rows are clean, and else one by one."""
 
-import itertools
 import math
 import re
 import warnings
 from collections.abc import Iterator
-from datetime import datetime, timedelta, timezone
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.csv.columns import label
-from marg_fusion.recordings.csv.table import SPACES, Table, is_comment, is_number, split
+from marg_fusion.recordings.csv.cells import SPACES, clock_seconds, is_comment, is_number, split
+from marg_fusion.recordings.csv.columns import Columns
 from marg_fusion.rotation import Array
 
-_BLOCK_CHARACTERS = 1 << 21
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,]\d{3})+")
-_CLOCK = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T _]+)?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
-)
 
 
 class Rows(NamedTuple):
     time: NDArray[np.longdouble]  # A double cannot hold nanoseconds since 1970.
-    values: Array
+    values: Array  # Each quantity's columns in turn, and last any nanoseconds.
     is_blank: NDArray[np.bool_]  # For each value: its cell was empty, as opposed to "nan".
 
 
-def clock_seconds(cell: str) -> np.longdouble | None:
-    """Seconds since 1970 for an ISO 8601 date and time, or since midnight for a time alone."""
-    if not (match := _CLOCK.fullmatch(cell)):
-        return None
-    year, month, day, hour, minute, second, fraction, sign, zone_h, zone_min = match.groups()
-    offset = timedelta(hours=int(zone_h or 0), minutes=int(zone_min or 0))
-    try:
-        zone = timezone(-offset if sign == "-" else offset)
-        midnight = datetime(int(year or 1970), int(month or 1), int(day or 1), tzinfo=zone)
-    except ValueError:
-        return None
-    whole = int(midnight.timestamp()) + 3600 * int(hour) + 60 * int(minute) + int(second)
-    return np.longdouble(whole) + np.longdouble(f"0.{fraction or 0}")
+def read_rows(columns: Columns) -> Iterator[tuple[Rows, float]]:
+    """Blocks of rows, each with the share of the file that has been read."""
+    table, parser = columns.table, _Parser(columns)
+    for block in table.text.blocks(skipping=table.first_line):
+        yield parser.parse(block.lines, block.first_number), block.share_read
+    parser.warn_of_lines_left_out()
 
 
-def _with_decimal_commas(table: Table, columns: list[int]) -> set[int]:
-    """A column goes by its own cells. If all of them could be thousands, it follows the others."""
-
-    def lean(cells: list[str]) -> int:
-        return sum(("," in cell) - ("." in cell) for cell in cells)
-
-    numbers = {column: list(filter(is_number, table.first_cells(column))) for column in columns}
-    sure = {c: lean([n for n in numbers[c] if not _THOUSANDS.fullmatch(n)]) for c in columns}
-    overall = sum(sure.values()) or sum(map(lean, numbers.values()))
-    return {column for column in columns if (sure[column] or overall) > 0}
-
-
-class RowReader:
-    def __init__(self, table: Table, time_column: int | None, columns: list[int]) -> None:
-        self.share_read = 0.0
-        self._table = table
-        self._time_column = time_column
-        self._columns = columns
-        self._wanted = columns if time_column is None else [time_column, *columns]
-        self.comma_columns = _with_decimal_commas(table, self._wanted)
-        widths = [len(row) for row in table.first_rows]
-        self._width = max(set(widths), key=widths.count)
-        self._named = max((i + 1 for i, name in enumerate(table.names) if name), default=0)
+class _Parser:
+    def __init__(self, columns: Columns) -> None:
+        self._table = table = columns.table
+        self._time_column = next(iter(columns.time), None)
+        self._columns = [c for found in columns.quantities.values() for c in found]
+        self._columns += columns.time[1:]
+        self._wanted = columns.time[:1] + self._columns
+        self._comma_columns = columns.with_decimal_commas
+        self._width, self._named = table.usual_width, table.named_width
         self._text_lines: list[int] = []
         self._short_line: tuple[int, int] | None = None  # Forgiven only if it is the last.
-        self._check_header_fits()
 
-    def _check_header_fits(self) -> None:
-        filled = min(max(i for i, c in enumerate(row) if c) + 1 for row in self._table.first_rows)
-        if self._named and filled > self._named:
-            raise InputError(
-                f"{self._table.path}: the header names {self._named} columns, but the rows have "
-                f"{filled}. Name every column; if commas are both the decimal mark and the "
-                "separator, save the file with semicolons between columns"
-            )
+    def parse(self, lines: list[str], first_number: int) -> Rows:
+        return self._parse_clean(lines) or self._parse_each(lines, first_number)
 
-    def blocks(self) -> Iterator[Rows]:
+    def warn_of_lines_left_out(self) -> None:
         table = self._table
-        self._text_lines, self._short_line = [], None  # The unit of time may take a first pass.
-        size = max(table.path.stat().st_size, 1)
-        with table.open() as file:
-            for _ in itertools.islice(file, table.first_line):
-                pass
-            line_number = table.first_line + 1
-            for lines in self._lines(file):
-                yield self._parse_clean(lines) or self._parse_each(lines, line_number)
-                line_number += len(lines)
-                self.share_read = file.buffer.tell() / size
         if self._short_line:
             warnings.warn(
                 f"{table.path} was cut off in line {self._short_line[0]}; that line is left out",
@@ -106,13 +60,6 @@ class RowReader:
                 stacklevel=2,
             )
 
-    def _lines(self, file: TextIO) -> Iterator[list[str]]:
-        while text := file.read(_BLOCK_CHARACTERS):
-            text += (rest := file.readline(_BLOCK_CHARACTERS))
-            if len(rest) == _BLOCK_CHARACTERS and rest.strip("\0"):
-                raise InputError(f"{self._table.path} has a line of over 2 MB; is it a table?")
-            yield text.removesuffix("\n").split("\n")
-
     def _parse_clean(self, lines: list[str]) -> Rows | None:
         separator = self._table.separator
         if separator == SPACES:
@@ -121,8 +68,8 @@ class RowReader:
             widths = {line.count(separator) + 1 for line in lines}
         if widths != {self._width} or self._short_line or any('"' in line for line in lines):
             return None
-        if self.comma_columns:  # Swapped, so that a point among them is not passed over.
-            if separator == "," or self.comma_columns != set(self._wanted):
+        if self._comma_columns:  # Swapped, so that a point among them is not passed over.
+            if separator == "," or self._comma_columns != set(self._wanted):
                 return None
             swap = str.maketrans(",.", ".!")
             lines = [line.translate(swap) for line in lines]
@@ -194,7 +141,7 @@ class RowReader:
 
     def _plain(self, cells: list[str], column: int) -> str:
         cell = cells[column].replace("−", "-").replace("_", "!")
-        return cell.replace(".", "!").replace(",", ".") if column in self.comma_columns else cell
+        return cell.replace(".", "!").replace(",", ".") if column in self._comma_columns else cell
 
     def _value(self, cells: list[str], column: int, number: int) -> float:
         try:
@@ -220,11 +167,11 @@ class RowReader:
         cell = cells[column]
         cure = "correct or remove it"
         if is_number(re.sub(r"[\s']", "", cell)):
-            mark = "comma" if column in self.comma_columns else "point"
+            mark = "comma" if column in self._comma_columns else "point"
             cure = f"use a decimal {mark} throughout, and no thousands separators"
         elif column == self._time_column:
             cure = "write times as numbers or as 2024-01-31 12:00:00.250, or give --rate"
         return InputError(
-            f"{self._table.path}, line {number}: {cell[:40]!r} in {label(self._table, [column])} "
+            f"{self._table.path}, line {number}: {cell[:40]!r} in {self._table.label([column])} "
             f"is not a number; {cure}"
         )

@@ -1,76 +1,60 @@
-"""The shape of a text table as people save it: encoding, separator, title rows and header."""
+"""Step 2: the shape of a table as people save it: separator, title rows and header."""
 
-import codecs
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import TextIO
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.options import ReadOptions
-from marg_fusion.text_files import detect_encoding
+from marg_fusion.recordings.csv.cells import COMMENT_MARKS, SPACES, is_comment, is_number, split
+from marg_fusion.recordings.csv.text import Text
 
-HEAD_BYTES = 1 << 18
-SPACES = " "  # As a separator: any run of white space.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACES}
-COMMENT_MARKS = ("#", "//", "%")
-
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
-_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|##+")
 _FEWEST_NUMBERS = 3
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\x89HDF": "an HDF5 file; export it as CSV",
-}
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
-    encoding: str
+    text: Text
     separator: str
     names: list[str]  # One for each column; empty text where the header gives none.
     header_rows: list[list[str]]
     first_line: int  # Lines before the data.
     first_rows: list[list[str]]
 
-    def open(self) -> TextIO:
-        # A stray byte in a comment is harmless, and one in a number is reported with its line.
-        return open(self.path, encoding=self.encoding, errors="replace")
+    @property
+    def path(self) -> Path:
+        return self.text.path
+
+    @cached_property
+    def usual_width(self) -> int:
+        widths = [len(row) for row in self.first_rows]
+        return max(set(widths), key=widths.count)
+
+    @cached_property
+    def named_width(self) -> int:
+        """Up to the last column that has a name."""
+        return max((i + 1 for i, name in enumerate(self.names) if name), default=0)
 
     def first_cells(self, column: int) -> list[str]:
         return [row[column] for row in self.first_rows if column < len(row)]
 
     def describe(self) -> str:
         name = next((k for k, v in SEPARATORS.items() if v == self.separator), repr(self.separator))
-        return f"text: {self.encoding}, {name}-separated, data from line {self.first_line + 1}"
+        return f"text: {self.text.encoding}, {name}-separated, data from line {self.first_line + 1}"
 
+    def label(self, columns: list[int]) -> str:
+        return ", ".join(
+            repr(self.names[c]) if self.names[c] else f"column {c + 1}" for c in columns
+        )
 
-def split(line: str, separator: str) -> list[str]:
-    """A line's cells, trimmed and unquoted."""
-    line = line.replace("\0", "").replace("\ufeff", "")
-    if separator == SPACES:
-        line = " ".join(line.split())
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
-    try:
-        cells = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+    def list_columns(self) -> str:
+        if not any(self.names):
+            return f"It has no header, and columns 1 to {len(self.names)}"
+        listed = ", ".join(f"{i + 1} {name[:40]!r}" for i, name in enumerate(self.names[:60]))
+        return f"Its columns are {listed}"
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -79,9 +63,10 @@ def _is_data(cells: list[str]) -> bool:
     return numbers >= _FEWEST_NUMBERS and mostly and not is_comment(cells)
 
 
-def find_table(path: Path, options: ReadOptions) -> Table:
-    encoding, lines = _head(path, options.encoding)
-    separator = _separator(lines, options.separator)
+def find_table(text: Text, separator: str) -> Table:
+    """An empty `separator` is detected."""
+    path, lines = text.path, text.head
+    separator = _separator(lines, separator)
     rows = [split(line, separator) for line in lines]
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
     if not data:
@@ -100,7 +85,7 @@ def find_table(path: Path, options: ReadOptions) -> Table:
     header_rows, names = _header(above, width, separator)
     first += next(index for index, cells in enumerate(rows[first:]) if any(cells))
     names += [""] * (width - len(names))
-    return Table(path, encoding, separator, names, header_rows, first, [rows[i] for i in data])
+    return Table(text, separator, names, header_rows, first, [rows[i] for i in data])
 
 
 def _may_be_header(cells: list[str], width: int) -> bool:
@@ -111,24 +96,6 @@ def _may_be_header(cells: list[str], width: int) -> bool:
 def _is_row_of_values(cells: list[str]) -> bool:
     """True even of a damaged row, which must be reported and not taken for the header."""
     return _is_data(cells) or (len(cells) > _FEWEST_NUMBERS and is_number(cells[0]))
-
-
-def _head(path: Path, encoding: str) -> tuple[str, list[str]]:
-    with open(path, "rb") as file:
-        head = file.read(HEAD_BYTES)
-    for mark, what in _OTHER_FORMATS.items():
-        if head.startswith(mark):
-            raise InputError(f"{path} is {what}")
-    encoding = encoding or detect_encoding(head.rstrip(b"\0"))
-    try:
-        "".encode(encoding)  # Refuses codecs that are not for text.
-        text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
-    except (LookupError, UnicodeError):
-        raise InputError(
-            f"cannot read {path} as {encoding!r}; give --encoding, such as utf-8 or cp1252"
-        ) from None
-    lines = re.split(r"\r\n|\r|\n", text)
-    return encoding, lines[:-1] if len(head) == HEAD_BYTES else lines
 
 
 def _separator(lines: list[str], given: str) -> str:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, open_recording, read_recording
-from marg_fusion.recordings.csv import rows as csv_rows
+from marg_fusion.recordings.csv import text as csv_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 G, DEGREE = 9.80665, np.pi / 180
@@ -145,7 +145,7 @@ def test_options_override_every_guess(read):
 def test_a_slower_magnetometer_may_have_blanks_or_rows_of_its_own(
     read, monkeypatch, block_characters
 ):
-    monkeypatch.setattr(csv_rows, "_BLOCK_CHARACTERS", block_characters)
+    monkeypatch.setattr(csv_text, "_BLOCK_CHARACTERS", block_characters)
     cells = [row.split(",") for row in ROWS]
     expected = VALUES[:, 7:] * 1e-6
     expected[1::2] = np.nan
