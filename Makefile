@@ -10,7 +10,7 @@ PACKAGE_READY := $(VENV)/.ready-package
 .PHONY: setup demo test lint bench test-jazzy
 
 setup: $(PACKAGE_READY)
-	@$(BIN)/python setup.py --quiet build_ext --inplace
+	@MARG_FUSION_MUST_COMPILE=1 $(BIN)/python setup.py --quiet build_ext --inplace
 
 demo: setup
 	$(BIN)/marg-fusion demo

@@ -1,33 +1,10 @@
-import os
 import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
-from setuptools.command.build_ext import build_ext
-from setuptools.errors import BaseError, CCompilerError
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
-import kernel_build
-
-
-class BuildAllOrNone(build_ext):
-    """Compiled modules call each other in C, so a failed build must leave none behind."""
-
-    def run(self) -> None:
-        self.parallel = self.parallel or min(os.cpu_count() or 1, 4)
-        if getattr(self, "editable_mode", False):
-            # pip would build in a throw-away folder, and the next build would start from nothing.
-            lasting = self.distribution.get_command_class("build")(self.distribution)
-            lasting.ensure_finalized()
-            self.build_lib = lasting.build_platlib
-        try:
-            super().run()
-        except (BaseError, CCompilerError, OSError) as error:
-            for extension in self.extensions:
-                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
-                Path(self.build_lib, self.get_ext_filename(extension.name)).unlink(missing_ok=True)
-            self.extensions = []
-            print(f"marg_fusion: the filters will run uncompiled ({error})", file=sys.stderr)
+from kernel_build.command import KERNELS, BuildKernels, InstallLibrary
 
 
 def shared_files() -> list[tuple[str, list[str]]]:
@@ -51,8 +28,8 @@ setup(
     packages=find_packages(include=["marg_fusion*"]),
     package_data={"marg_fusion": ["py.typed"], "marg_fusion.body": ["skeletons/*.yaml"]},
     data_files=shared_files(),
-    ext_modules=kernel_build.extensions(),
-    cmdclass={"build_ext": BuildAllOrNone},
+    ext_modules=[KERNELS],
+    cmdclass={"build_ext": BuildKernels, "install_lib": InstallLibrary},
     zip_safe=False,
     install_requires=[
         "Cython",  # Uncompiled kernels import its shadow module.

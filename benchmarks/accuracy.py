@@ -9,7 +9,7 @@ from benchmarks import peers
 from marg_fusion import FILTERS
 from marg_fusion.analysis.alignment import fit_frames
 from marg_fusion.analysis.scoring import score
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.recordings import Recording
 
 

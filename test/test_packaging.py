@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 
 ROOT = Path(__file__).resolve().parents[1]
 EXECUTABLES = ("fusion_node", "serial_bridge", "body_node", "marg-fusion")
@@ -54,9 +54,9 @@ def prefix(tmp_path_factory):
 
 def test_the_library_works_without_ros(prefix):
     code = (
-        "import marg_fusion, marg_fusion.pipeline.engine as engine\n"
+        "import marg_fusion, marg_fusion.pipeline.compiled as kernels\n"
         "estimate = marg_fusion.fuse([0, 0.01], [[0, 0, 0]] * 2, [[0, 0, 9.8]] * 2)\n"
-        "print(marg_fusion.__file__, engine.COMPILED, round(estimate.orientation[-1, 0], 6))"
+        "print(marg_fusion.__file__, kernels.COMPILED, round(estimate.orientation[-1, 0], 6))"
     )
     result = run(prefix / "bin/python", "-c", code, folder=prefix)
     assert result.returncode == 0, result.stderr

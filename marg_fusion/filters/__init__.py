@@ -1,4 +1,4 @@
-"""The filters, by name. Each is one file with a `Kernel` subclass and a `SPEC`."""
+"""The filters, by name. Each is a file or a folder with a `Kernel` subclass and a `SPEC`."""
 
 from marg_fusion.filters import (
     adaptive_gain,

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     GRAVITY,
     add,
     conjugate,
@@ -19,9 +19,14 @@ from marg_fusion.filters.algebra import (
     subtract,
     unit,
 )
+from marg_fusion.filters.common.references import (
+    FIELD_PATIENCE_S,
+    GRAVITY_PATIENCE_S,
+    Dip,
+    SizeGate,
+)
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.references import FIELD_PATIENCE_S, GRAVITY_PATIENCE_S, Dip, SizeGate
-from marg_fusion.filters.shapes import Quaternion, Vector
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

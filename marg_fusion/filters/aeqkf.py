@@ -10,7 +10,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     GRAVITY,
     PI,
     add,
@@ -25,12 +25,12 @@ from marg_fusion.filters.algebra import (
     transform,
     unit,
 )
+from marg_fusion.filters.common.pose import is_from_one_sample
+from marg_fusion.filters.common.references import GRAVITY_PATIENCE_S, Dip, SizeGate
+from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.variances import PUBLISHED_STEP_S, variance_at_100_hz
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.pose import is_from_one_sample
-from marg_fusion.filters.references import GRAVITY_PATIENCE_S, Dip, SizeGate
-from marg_fusion.filters.shapes import Vector
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
-from marg_fusion.filters.variances import PUBLISHED_STEP_S, variance_at_100_hz
 from marg_fusion.parameters import Parameter
 
 FIRST_POSE_VARIANCE: Final = 0.01  # rad²

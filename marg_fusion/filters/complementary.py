@@ -4,7 +4,7 @@ from typing import Any
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     conjugate,
     from_rotation_vector,
     multiply,
@@ -12,9 +12,9 @@ from marg_fusion.filters.algebra import (
     scaled,
     subtract,
 )
+from marg_fusion.filters.common.pose import measured_pose
+from marg_fusion.filters.common.references import Dip
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.pose import measured_pose
-from marg_fusion.filters.references import Dip
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

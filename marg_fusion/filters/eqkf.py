@@ -10,7 +10,7 @@ from typing import Any
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     PI,
     TINY,
     add,
@@ -23,12 +23,12 @@ from marg_fusion.filters.algebra import (
     scaled,
     subtract,
 )
+from marg_fusion.filters.common.pose import measured_pose
+from marg_fusion.filters.common.references import Dip
+from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.variances import PUBLISHED_STEP_S, variance_at_100_hz
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.pose import measured_pose
-from marg_fusion.filters.references import Dip
-from marg_fusion.filters.shapes import Vector
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
-from marg_fusion.filters.variances import PUBLISHED_STEP_S, variance_at_100_hz
 from marg_fusion.parameters import Parameter
 
 

@@ -1,53 +1,61 @@
-"""What the pipeline hands to a filter, and what every filter provides.
-
-Attribute types are in kernel.pxd, which lets the compiled modules call each other in C.
-"""
+"""What the pipeline hands to a filter, and what every filter provides."""
 
 from typing import Any
 
 import cython
 
-from marg_fusion.filters.algebra import diagonal, face_north, scaled
-from marg_fusion.filters.shapes import Quaternion, Vector
+from marg_fusion.filters.common.algebra import diagonal, face_north, scaled
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 
 
+@cython.final
 @cython.cclass
 class Sample:
     """One screened and calibrated set of readings, in the body frame. Every value is finite."""
 
+    dt: float  # Seconds since the previous sample; may be zero.
+    gap_s: float  # The part of dt in which samples are missing.
+    gyro: Vector  # rad/s, bias included.
+    gyro_clipped: bool
+    blind_s: float  # The part of dt for which the rate is a guess: a gap or a bad reading.
+    accel: Vector  # m/s²; never zero while has_accel.
+    has_accel: bool
+    # The newest field, in any unit; never zero while has_mag. Between readings the gyro carries it
+    # along, so a slow magnetometer needs no care from the filter.
+    mag: Vector
+    has_mag: bool
+    mag_is_new: bool
+    ends_block: bool  # True ten times a second, when rest is judged.
+    at_rest: bool
+    # Now and then at rest: the mean gyro reading over a further rest_span_s seconds of rest.
+    rest_rate: Vector
+    rest_span_s: float
+    rest_density: float  # The variance on one axis of such a mean over one second.
+    rest_is_news: bool  # That reading overturns what was believed of the bias.
+
     def __init__(self) -> None:
-        self.dt = 0.0  # Seconds since the previous sample; may be zero.
-        self.gap_s = 0.0  # The part of dt in which samples are missing.
-        self.gyro: Vector = (0.0, 0.0, 0.0)  # rad/s, bias included.
-        self.gyro_clipped = False
-        self.blind_s = 0.0  # The part of dt for which the rate is a guess: a gap or a bad reading.
-        self.accel: Vector = (0.0, 0.0, 0.0)  # m/s²; never zero while has_accel.
-        self.has_accel = False
-        # The newest field, in any unit; never zero while has_mag. Between readings the gyro
-        # carries it along, so a slow magnetometer needs no care from the filter.
-        self.mag: Vector = (0.0, 0.0, 0.0)
-        self.has_mag = False
-        self.mag_is_new = False
-        self.ends_block = False  # True ten times a second, when rest is judged.
-        self.at_rest = False
-        # Now and then at rest: the mean gyro reading over a further rest_span_s seconds of rest.
-        self.rest_rate: Vector = (0.0, 0.0, 0.0)
-        self.rest_span_s = 0.0
-        self.rest_density = 0.0  # The variance on one axis of such a mean over one second.
-        self.rest_is_news = False  # That reading overturns what was believed of the bias.
+        self.dt = self.gap_s = self.blind_s = self.rest_span_s = self.rest_density = 0.0
+        self.gyro = self.accel = self.mag = self.rest_rate = (0.0, 0.0, 0.0)
+        self.gyro_clipped = self.has_accel = self.has_mag = self.mag_is_new = False
+        self.ends_block = self.at_rest = self.rest_is_news = False
 
 
 @cython.cclass
 class Kernel:
     """An orientation filter. The world frame is ENU, with the horizontal field along +y."""
 
+    orientation: Quaternion
+    bias: Vector  # rad/s; the filter subtracts it from sample.gyro.
+    covariance: Matrix  # rad², world axes; read if has_covariance.
+    has_covariance: bool
+    uses_rest_bias: bool  # If so, the pipeline keeps `bias` at its at-rest estimate.
+    field_disturbed: bool
+
     def __init__(self) -> None:
-        self.orientation: Quaternion = (1.0, 0.0, 0.0, 0.0)
-        self.bias: Vector = (0.0, 0.0, 0.0)  # rad/s; the filter subtracts it from sample.gyro.
-        self.covariance = diagonal(0.0, 0.0, 0.0)  # rad², world axes; read if has_covariance.
-        self.has_covariance = False
-        self.uses_rest_bias = False  # If so, the pipeline keeps `bias` at its at-rest estimate.
-        self.field_disturbed = False
+        self.orientation = (1.0, 0.0, 0.0, 0.0)
+        self.bias = (0.0, 0.0, 0.0)
+        self.covariance = diagonal(0.0, 0.0, 0.0)
+        self.has_covariance = self.uses_rest_bias = self.field_disturbed = False
 
     def configure(self, values: dict[str, Any]) -> None:
         """Take the filter's checked parameters, at any time, and keep the state."""

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     add,
     conjugate,
     multiply,
@@ -16,8 +16,8 @@ from marg_fusion.filters.algebra import (
     transform,
     unit,
 )
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.shapes import Quaternion, Vector
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

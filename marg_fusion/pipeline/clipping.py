@@ -5,8 +5,8 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import same
-from marg_fusion.filters.shapes import Vector
+from marg_fusion.filters.common.algebra import same
+from marg_fusion.filters.common.shapes import Vector
 
 NEAR_RANGE: Final = 0.98  # Of a known range.
 NARROWEST_RANGE: Final = 2.0  # rad/s; the narrowest common range is 125°/s.

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     PI,
     about_vertical,
     accumulate,
@@ -20,10 +20,9 @@ from marg_fusion.filters.algebra import (
     transform,
     unit,
 )
-from marg_fusion.filters.blocks import Block
-from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.rest import RestDetector
-from marg_fusion.filters.shapes import (
+from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.rest import RestDetector
+from marg_fusion.filters.common.shapes import (
     FlagTable,
     Matrix,
     OutputTable,
@@ -32,13 +31,13 @@ from marg_fusion.filters.shapes import (
     Table,
     Vector,
 )
+from marg_fusion.filters.kernel import Kernel, Sample
 from marg_fusion.pipeline.clipping import Clipping
 from marg_fusion.pipeline.clock import Clock
 from marg_fusion.pipeline.faults import DIVERGED, FIELD_DISTURBED, GYRO_CLIPPED, FaultLog
 from marg_fusion.pipeline.monitor import Monitor
 from marg_fusion.pipeline.screen import Screen
 
-COMPILED = cython.compiled
 NO_FIELD = (float("nan"),) * 3
 
 # The covariance reported for a filter that has none of its own.

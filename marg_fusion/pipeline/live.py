@@ -11,10 +11,13 @@ from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline import settings
+from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.pipeline.engine import NO_FIELD, Engine
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.pipeline.findings import RECENT_S, Finding, describe
 from marg_fusion.rotation import Array
+
+Engine = compiled(Engine)  # type: ignore[misc]
 
 FILTER_PARAMETER = Parameter("filter", DEFAULT_FILTER, "The algorithm", choices=tuple(FILTERS))
 
@@ -56,9 +59,10 @@ class Pipeline(Engine):
 
     def _select_algorithm(self) -> None:
         spec = FILTERS["fqa" if self._values["stateless"] else self._filter]
-        is_new = not isinstance(self._algorithm, spec.kernel)
+        kernel = compiled(spec.kernel)
+        is_new = not isinstance(self._algorithm, kernel)
         if is_new:
-            self._algorithm = spec.kernel()
+            self._algorithm = kernel()
         self._algorithm.configure(resolve(spec.parameters, {}) | self._values)
         if is_new:
             self._set_kernel(self._algorithm)

@@ -5,7 +5,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     GRAVITY,
     add,
     blend,
@@ -17,8 +17,8 @@ from marg_fusion.filters.algebra import (
     scaled,
     subtract,
 )
-from marg_fusion.filters.blocks import Block
-from marg_fusion.filters.shapes import Vector
+from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.pipeline.faults import (
     ACCEL_IN_G,
     ACCEL_IN_MILLI_G,

@@ -5,7 +5,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     diagonal,
     dot,
     from_rotation_vector,
@@ -15,8 +15,8 @@ from marg_fusion.filters.algebra import (
     subtract,
     transform,
 )
+from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.shapes import Matrix, Vector
 from marg_fusion.pipeline.faults import BAD_ACCEL, BAD_GYRO, BAD_MAG, MAG_SILENT, FaultLog
 
 FASTEST_RATE: Final = 150.0  # rad/s; the widest common gyros reach 70 on each axis.

@@ -10,14 +10,14 @@ import pytest
 
 import marg_fusion
 from marg_fusion import FILTERS, create_filter
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
 
 PROGRAM = """
 import numpy as np
 from marg_fusion import FILTERS, create_filter
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 assert not COMPILED
 results = {}
 for case, rows in np.load("in.npz").items():

@@ -9,7 +9,7 @@ from marg_fusion.body.live import LiveBody
 from marg_fusion.body.mountings import uncalibrated
 from marg_fusion.nodes.body.sensor_input import BodyInput
 from marg_fusion.nodes.common.diagnostics import Diagnostics
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 
 _DISCOVERY_S = 2.0  # Until then, a sensor that was never heard may just not have been found.
 

@@ -27,7 +27,7 @@ from marg_fusion.nodes.fusion.outputs import FusionOutputs
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
 from marg_fusion.nodes.fusion.static_frames import StaticFrames, clean_frame
 from marg_fusion.nodes.fusion.status import FusionStatus
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
 

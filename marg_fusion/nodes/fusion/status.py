@@ -9,7 +9,7 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from marg_fusion.nodes.common.diagnostics import Diagnostics
 from marg_fusion.nodes.common.input_topic import InputTopic
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 
 

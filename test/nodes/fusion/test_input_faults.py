@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from marg_fusion import rotation
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.tools.player import pack_recording
-from marg_fusion.pipeline.engine import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
 

@@ -10,7 +10,7 @@ from marg_fusion.analysis.sensor.iron import fit_circle, fit_sphere
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means
 from marg_fusion.analysis.sensor.turning import Pieces
-from marg_fusion.filters.kalman_compass import LONGEST_DELAY_S
+from marg_fusion.filters.kalman.aids.compass import LONGEST_DELAY_S
 from marg_fusion.rotation import Array
 
 EARTH_FIELD_T = (20e-6, 70e-6)

@@ -10,7 +10,7 @@ from marg_fusion.analysis.sensor.checks.verdict import Check, Status
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import runs
 from marg_fusion.analysis.sensor.stillness import CHUNK
-from marg_fusion.filters.rest import LARGEST_BIAS
+from marg_fusion.filters.common.rest import LARGEST_BIAS
 from marg_fusion.pipeline import clock
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline

@@ -1,4 +1,4 @@
-"""The types of the per-sample code. Compiled, they are the C types of shapes.pxd."""
+"""The types of the per-sample code. Compiled, they are the C types of shapes.pxi."""
 
 import numpy as np
 from numpy.typing import NDArray

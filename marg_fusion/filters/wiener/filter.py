@@ -10,7 +10,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     GRAVITY,
     PI,
     about_vertical,
@@ -30,14 +30,14 @@ from marg_fusion.filters.algebra import (
     to_matrix,
     unit,
 )
-from marg_fusion.filters.butterworth import Butterworth
+from marg_fusion.filters.common.pose import is_from_one_sample, signed_like, to_upright
+from marg_fusion.filters.common.references import FIELD_PATIENCE_S, SizeGate
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.pose import is_from_one_sample, signed_like, to_upright
-from marg_fusion.filters.references import FIELD_PATIENCE_S, SizeGate
-from marg_fusion.filters.shapes import Quaternion, Vector
 from marg_fusion.filters.spec import FilterSpec
-from marg_fusion.filters.wiener_bias import TiltBias
-from marg_fusion.filters.wiener_heading import Heading
+from marg_fusion.filters.wiener.bias import TiltBias
+from marg_fusion.filters.wiener.butterworth import Butterworth
+from marg_fusion.filters.wiener.heading import Heading
 from marg_fusion.parameters import Parameter
 
 ROOT_TWO: Final = 1.4142135623730951

@@ -8,8 +8,8 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import blend, dot, subtract
-from marg_fusion.filters.shapes import Vector
+from marg_fusion.filters.common.algebra import blend, dot, subtract
+from marg_fusion.filters.common.shapes import Vector
 
 DISTURBED: Final = 0.12  # Distance from the home field at which a disturbance begins,
 RECOVERED: Final = 0.085  # and ends,

@@ -5,8 +5,8 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import component
-from marg_fusion.filters.shapes import Vector
+from marg_fusion.filters.common.algebra import component
+from marg_fusion.filters.common.shapes import Vector
 
 TILT: Final = 0  # Two states: rad about east and north.
 HEADING: Final = 2  # rad about the vertical.

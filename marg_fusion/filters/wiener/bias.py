@@ -9,7 +9,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     add,
     cross,
     diagonal,
@@ -19,11 +19,11 @@ from marg_fusion.filters.algebra import (
     to_matrix,
     transform,
 )
-from marg_fusion.filters.blocks import Block
-from marg_fusion.filters.butterworth import Butterworth
+from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.rest import RestDetector
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.rest import RestDetector
-from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.wiener.butterworth import Butterworth
 
 UNKNOWN_BIAS_VARIANCE: Final = 1e-4  # rad²/s²
 BIAS_WALK_DENSITY: Final = 2.5e-9  # rad²/s² gained each second.

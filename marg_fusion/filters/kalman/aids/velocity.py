@@ -4,9 +4,9 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import GRAVITY, add, component, scaled, subtract, transform
-from marg_fusion.filters.kalman_errors import CRUISE, TILT, VELOCITY, ErrorState
-from marg_fusion.filters.shapes import Matrix, Vector
+from marg_fusion.filters.common.algebra import GRAVITY, add, component, scaled, subtract, transform
+from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.kalman.errors import CRUISE, TILT, VELOCITY, ErrorState
 
 VELOCITY_PRIOR: Final = 1.0  # m/s
 CRUISE_PRIOR: Final = 1.0  # m/s

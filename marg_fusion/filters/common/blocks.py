@@ -4,9 +4,9 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import add, dot, scaled
+from marg_fusion.filters.common.algebra import add, dot, scaled
+from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.shapes import Vector
 
 BLOCK_S: Final = 0.0999  # Just under a round figure, so that rounding of stamps moves no boundary.
 

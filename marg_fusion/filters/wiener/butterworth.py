@@ -2,8 +2,8 @@
 
 import cython
 
-from marg_fusion.filters.algebra import add, rotate, scaled, subtract
-from marg_fusion.filters.shapes import Quaternion, Vector
+from marg_fusion.filters.common.algebra import add, rotate, scaled, subtract
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 
 
 @cython.final

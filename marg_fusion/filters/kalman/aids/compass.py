@@ -9,7 +9,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     TINY,
     add,
     blend,
@@ -20,8 +20,15 @@ from marg_fusion.filters.algebra import (
     transform,
     wrapped,
 )
-from marg_fusion.filters.kalman_disturbance import DISTURBED, IRON_ONLY_S, RECOVERED, Disturbance
-from marg_fusion.filters.kalman_errors import (
+from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.kalman.aids.disturbance import (
+    DISTURBED,
+    IRON_ONLY_S,
+    RECOVERED,
+    Disturbance,
+)
+from marg_fusion.filters.kalman.aids.readings import FieldReadings
+from marg_fusion.filters.kalman.errors import (
     BIAS,
     FIELD,
     HEADING,
@@ -31,8 +38,6 @@ from marg_fusion.filters.kalman_errors import (
     SWING,
     ErrorState,
 )
-from marg_fusion.filters.kalman_readings import FieldReadings
-from marg_fusion.filters.shapes import Matrix, Vector
 
 READING_NOISE: Final = 0.004  # √s
 MOTION_NOISE: Final = 0.01  # √s, since the field varies from place to place,

@@ -5,7 +5,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 
 GRAVITY: Final = 9.80665  # m/s²
 PI: Final = 3.141592653589793

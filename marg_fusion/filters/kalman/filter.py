@@ -9,7 +9,7 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     PI,
     about_vertical,
     accumulate,
@@ -28,9 +28,11 @@ from marg_fusion.filters.algebra import (
     to_matrix,
     transform,
 )
-from marg_fusion.filters.kalman_blind_spots import BlindSpots
-from marg_fusion.filters.kalman_compass import Compass, as_local_field
-from marg_fusion.filters.kalman_errors import (
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.kalman.aids.compass import Compass, as_local_field
+from marg_fusion.filters.kalman.aids.velocity import Velocity
+from marg_fusion.filters.kalman.blind_spots import BlindSpots
+from marg_fusion.filters.kalman.errors import (
     BIAS,
     HEADING,
     MAG_DELAY,
@@ -39,10 +41,8 @@ from marg_fusion.filters.kalman_errors import (
     VELOCITY,
     ErrorState,
 )
-from marg_fusion.filters.kalman_leveller import Leveller
-from marg_fusion.filters.kalman_velocity import Velocity
+from marg_fusion.filters.kalman.leveller import Leveller
 from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.spec import FilterSpec
 from marg_fusion.parameters import Parameter
 

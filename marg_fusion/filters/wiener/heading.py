@@ -5,8 +5,8 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import PI, wrapped
-from marg_fusion.filters.shapes import Vector
+from marg_fusion.filters.common.algebra import PI, wrapped
+from marg_fusion.filters.common.shapes import Vector
 
 COMPASS_DENSITY: Final = 0.01  # Variance of the field's mean heading over one second, rad².
 UNKNOWN_DRIFT_VARIANCE: Final = 1e-4  # rad²/s²

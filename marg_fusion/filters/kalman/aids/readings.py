@@ -2,7 +2,7 @@
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     accumulate,
     add,
     blend,
@@ -12,7 +12,7 @@ from marg_fusion.filters.algebra import (
     subtract,
     transform,
 )
-from marg_fusion.filters.shapes import Matrix, Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
 
 
 @cython.final

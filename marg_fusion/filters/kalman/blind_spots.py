@@ -4,10 +4,10 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import dot, norm, scaled, subtract, unit
-from marg_fusion.filters.kalman_errors import TILT, VELOCITY, ErrorState
+from marg_fusion.filters.common.algebra import dot, norm, scaled, subtract, unit
+from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.kalman.errors import TILT, VELOCITY, ErrorState
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.shapes import Vector
 
 # The deviation of the rate lost to clipping, as a share of the range: small for a brief peak,
 # and growing with the square of the time, as the height of a smooth peak does.

@@ -10,10 +10,10 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import blend, cross, dot, norm, scaled, subtract, unit
-from marg_fusion.filters.blocks import Block
+from marg_fusion.filters.common.algebra import blend, cross, dot, norm, scaled, subtract, unit
+from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.shapes import Vector
 
 STEADY_RATE: Final = 0.012  # rad/s that a block's mean may stray from the mean of the stretch.
 STEADY_ACCEL: Final = 0.025  # The same, as a share of gravity.

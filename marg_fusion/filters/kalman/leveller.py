@@ -5,8 +5,17 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import GRAVITY, blend, dot, norm, rotate, scaled, subtract, unit
-from marg_fusion.filters.shapes import Quaternion, Vector
+from marg_fusion.filters.common.algebra import (
+    GRAVITY,
+    blend,
+    dot,
+    norm,
+    rotate,
+    scaled,
+    subtract,
+    unit,
+)
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 
 LEVELLING_S: Final = 1.5  # Long enough for a swinging arm to average out.
 CALM_LEVELLING_S: Final = 0.25

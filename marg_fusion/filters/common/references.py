@@ -5,7 +5,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.algebra import (
+from marg_fusion.filters.common.algebra import (
     blend,
     dot,
     multiply,
@@ -13,8 +13,8 @@ from marg_fusion.filters.algebra import (
     rotate,
     unit,
 )
+from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.filters.shapes import Quaternion, Vector
 
 GRAVITY_PATIENCE_S: Final = 15.0
 FIELD_PATIENCE_S: Final = 60.0

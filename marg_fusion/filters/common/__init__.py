@@ -1,0 +1,1 @@
+"""Scalar algebra, and the parts that several filters or the pipeline share."""

@@ -1,0 +1,1 @@
+"""What corrects `kalman`: one file for each source of information."""
