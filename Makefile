@@ -4,15 +4,22 @@ VENV ?= .venv
 ROS ?= $(if $(ROS_DISTRO),sourced,kilted)
 
 BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 ROS_READY := $(VENV)/.ready-$(ROS)
-PACKAGE_READY := $(VENV)/.ready-package
+BUILD_TOOLS := $(VENV)/.has-build-tools
+PACKAGE := $(VENV)/.has-package
+DEMO_LIBRARIES := $(VENV)/.has-demo-libraries
+TEST_TOOLS := $(VENV)/.has-test-tools
+# ROS 2 is installed while the kernels compile.
+SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs=2
 
-.PHONY: setup demo test lint bench test-jazzy
+.PHONY: setup demo test lint bench test-jazzy test-stock stock-22.04 stock-24.04 kernels
 
-setup: $(PACKAGE_READY)
-	@MARG_FUSION_MUST_COMPILE=1 $(BIN)/python setup.py --quiet build_ext --inplace
+setup:
+	@MARG_FUSION_MUST_COMPILE=1 $(SIDE_BY_SIDE) $(TEST_TOOLS)
 
-demo: setup
+demo:
+	@$(SIDE_BY_SIDE) $(PACKAGE)
 	$(BIN)/marg-fusion demo
 
 test: lint
@@ -33,28 +40,49 @@ test-jazzy:
 	$(WITHOUT_ROS) $(MAKE) setup ROS=jazzy VENV=.venv-jazzy
 	$(WITHOUT_ROS) .venv-jazzy/bin/python -m pytest test/nodes
 
+test-stock:
+	@$(SIDE_BY_SIDE) --keep-going --output-sync=target stock-22.04 stock-24.04
+
+stock-22.04 stock-24.04: stock-%:
+	tools/stock/check.sh $*
+
+$(BUILD_TOOLS):
+	test -x $(BIN)/python || \
+		$(PYTHON) -m venv $(if $(filter sourced,$(ROS)),--system-site-packages) $(VENV)
+	$(PIP_INSTALL) "setuptools>=64" wheel "Cython<4"
+	touch $(VENV)/COLCON_IGNORE $@
+
+kernels: $(BUILD_TOOLS)
+	@$(BIN)/python setup.py --quiet build_ext --inplace
+
 # Two kinds of ROS 2 in one environment crash, so a change of kind is refused.
-define create_venv
-	@other="$(filter-out $(ROS_READY) $(PACKAGE_READY),$(wildcard $(VENV)/.ready-*))"; \
+define refuse_other_ros
+	@other="$(filter-out $(ROS_READY) %-package,$(wildcard $(VENV)/.ready-*))"; \
 	if [ -n "$$other" ]; then \
 		echo "$(VENV) holds ROS 2 '$${other##*-}', not '$(ROS)'. Delete it, or set VENV=." >&2; \
 		exit 1; \
 	fi
-	test -x $(BIN)/python || $(PYTHON) -m venv $(1) $(VENV)
 endef
 
-$(VENV)/.ready-sourced:
-	$(call create_venv,--system-site-packages)
-	touch $(VENV)/COLCON_IGNORE $@
+$(VENV)/.ready-sourced: | $(BUILD_TOOLS)
+	$(refuse_other_ros)
+	touch $@
 
 $(VENV)/.ready-kilted $(VENV)/.ready-jazzy: $(VENV)/.ready-%: tools/%.txt \
-		tools/install_ros_wheels.sh $(shell find tools/tf2_msgs -type f)
-	$(call create_venv)
+		tools/install_ros_wheels.sh $(shell find tools/tf2_msgs -type f) | $(BUILD_TOOLS)
+	$(refuse_other_ros)
 	tools/install_ros_wheels.sh $(VENV) $*
-	touch $(VENV)/COLCON_IGNORE $@
+	touch $@
+
+$(DEMO_LIBRARIES): $(ROS_READY)
+	$(PIP_INSTALL) matplotlib numpy PyYAML "rosbags>=0.11"
+	touch $@
 
 # Built with the environment's own Cython: after an isolated build, the next one would start over.
-$(PACKAGE_READY): $(ROS_READY) setup.py setup.cfg pyproject.toml
-	$(BIN)/python -m pip install --quiet "setuptools>=64" wheel "Cython>=3,<4"
-	$(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[test]"
+$(PACKAGE): $(DEMO_LIBRARIES) setup.py setup.cfg pyproject.toml | kernels
+	$(PIP_INSTALL) --no-build-isolation --no-deps --editable .
+	touch $@
+
+$(TEST_TOOLS): $(PACKAGE)
+	$(PIP_INSTALL) --no-build-isolation --editable ".[test]"
 	touch $@

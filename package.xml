@@ -8,6 +8,9 @@
   <license>Apache-2.0</license>
 
   <depend>cython3</depend>
+  <!-- The compiler. rosdep has no plain key for it; this one is g++ on Ubuntu and Debian. -->
+  <buildtool_depend>g++-static</buildtool_depend>
+  <buildtool_depend>python3-setuptools</buildtool_depend>
   <build_depend>python3-dev</build_depend>
 
   <exec_depend>builtin_interfaces</exec_depend>

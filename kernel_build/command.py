@@ -91,21 +91,24 @@ def _translate(name: str, folder: Path) -> str:
     import Cython
     from Cython.Build import cythonize
 
-    settings = f"# Made for Cython {Cython.__version__}, {DIRECTIVES}, {COMPILER_FLAGS}"
+    directives = dict(DIRECTIVES)
+    if not Cython.__version__.startswith("0."):
+        directives["cpow"] = True  # As before Cython 3: a power of two floats is not complex.
+    settings = f"# Made for Cython {Cython.__version__}, {directives}, {COMPILER_FLAGS}"
     text = f"#\n{settings}\n{link(Path(name.partition('.')[0]))}"
     source = folder / "_kernels.pyx"
     if not source.exists() or source.read_text(encoding="utf-8") != text:
         source.with_suffix(".c").unlink(missing_ok=True)
         source.write_text(text, encoding="utf-8")
     (translated,) = cythonize(
-        [Extension(name, [str(source)])], compiler_directives=DIRECTIVES, quiet=True
+        [Extension(name, [str(source)])], compiler_directives=directives, quiet=True
     )
     return translated.sources[0]
 
 
 def _reason(error: Exception, details: str) -> str:
     """The first error that Cython or the compiler printed, or else the exception."""
-    printed = re.search(r"^(?!warning)\S+:\d+:\d+: (?!warning|note)(.+)", details, re.MULTILINE)
+    printed = re.search(r"(?:error: |^\S+\.pyx:\d+:\d+: )(.+)", details, re.MULTILINE)
     return printed[1] if printed else " ".join(str(error).split())
 
 

@@ -7,12 +7,13 @@ definition is copied with three changes, made on the syntax tree:
 - A module-level name becomes what it stands for: a C definition's name with its module appended,
   the value of a `Final` number, a function of the C library, or else the very object that the
   Python module holds, imported from there.
-- Annotations are spelt as C types.
+- Annotations are spelt as C types, and `/` divides as it does in Python.
 - C functions raise nothing, so that no call is followed by a check for exceptions.
 """
 
 import ast
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,9 +24,10 @@ C_MATH = {
     *("expm1", "fabs", "floor", "fmod", "hypot", "isfinite", "isinf", "isnan", "lgamma", "log"),
     *("log10", "log1p", "log2", "sin", "sinh", "sqrt", "tan", "tanh"),
 }
-C_NUMBERS = {"inf": "c_math.INFINITY", "-inf": "(-c_math.INFINITY)", "nan": "c_math.NAN"}
+C_NUMBERS = {"inf": "c_math.INFINITY", "nan": "c_math.NAN"}
 PREAMBLE = "import cython\nfrom libc cimport math as c_math"
 
+Number = float | tuple["Number", ...]
 Definition = ast.ClassDef | ast.FunctionDef
 
 
@@ -45,6 +47,12 @@ def _expression(text: str) -> ast.expr:
 def _is_c_definition(node: ast.AST) -> bool:
     decorators = {ast.unparse(decorator) for decorator in getattr(node, "decorator_list", [])}
     return bool(decorators & {"cython.cclass", "cython.cfunc", "cython.ccall"})
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_number, value))
+    return isinstance(value, int | float)
 
 
 def _bindings(node: ast.AST) -> Iterator[tuple[str, ast.AST]]:
@@ -84,7 +92,7 @@ class _Linker:
         }
         self.modules: dict[str, _Module] = {}
         self.owners: dict[str, str] = {}
-        self.heads: set[str] = set()
+        self.heads: list[str] = []
         self.copies: dict[str, str] = {}
         self.twins: dict[str, str] = {}
 
@@ -95,7 +103,12 @@ class _Linker:
                 for node in filter(_is_c_definition, module.tree.body):
                     self.copy(module, node)
         twins = "".join(f"    {key!r}: {name},\n" for key, name in self.twins.items())
-        parts = [PREAMBLE, *sorted(self.heads), *self.copies.values(), f"TWINS = {{\n{twins}}}\n"]
+        parts = [
+            PREAMBLE,
+            *dict.fromkeys(self.heads),
+            *self.copies.values(),
+            f"TWINS = {{\n{twins}}}\n",
+        ]
         return "\n\n".join(parts)
 
     def module(self, name: str) -> _Module:
@@ -165,22 +178,22 @@ class _Linker:
         if home == "math" and name in C_MATH:
             return f"c_math.{name}"
         if (value := self.number(module, node)) is not None:
-            return C_NUMBERS.get(repr(value), f"({value!r})")
+            return re.sub(r"\b(inf|nan)\b", lambda word: C_NUMBERS[word[0]], repr(value))
         if home is None or home == "cython":
             return None
         if isinstance(home, _Module):
             if (types := home.path.with_suffix(".pxi")).exists():
-                self.heads.add(types.read_text(encoding="utf-8"))
+                self.heads.append(types.read_text(encoding="utf-8"))
                 return name
             if _is_c_definition(home.bindings[name][0]):
                 return self.unique(home, name)
         if not isinstance(node, ast.Name):
             return None
         unique = self.unique(module, node.id)
-        self.heads.add(f"from {module.name} import {node.id} as {unique}")
+        self.heads.append(f"from {module.name} import {node.id} as {unique}")
         return unique
 
-    def number(self, module: _Module, node: ast.expr) -> float | None:
+    def number(self, module: _Module, node: ast.expr) -> Number | None:
         """The value of a `Final` name that is arithmetic on literals and other such names."""
         home, name = self.origin(module, node)
         if home == "math" and isinstance(getattr(math, name, None), float):
@@ -190,14 +203,14 @@ class _Linker:
             return self.evaluate(home, binding.value)
         return None
 
-    def evaluate(self, module: _Module, node: ast.expr) -> float | None:
+    def evaluate(self, module: _Module, node: ast.expr) -> Number | None:
         text = ast.unparse(_Numbers(self, module).visit(_expression(ast.unparse(node))))
         builtins = {function.__name__: function for function in (abs, float, int, max, min, round)}
         try:
             value = eval(text, {"__builtins__": builtins, "math": math, **vars(math)})
         except NameError:
             return None
-        return value if isinstance(value, int | float) else None
+        return value if _is_number(value) else None
 
 
 class _Numbers(ast.NodeTransformer):
@@ -236,6 +249,27 @@ class _Translator(ast.NodeTransformer):
 
     visit_Attribute = visit_Name
 
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if ast.unparse(node.func) in ("max", "min") and len(node.args) > 1:
+            # Cython 0.29 cannot infer the type of `max(x, self.y)`, but can of `max(x, +self.y)`.
+            node.args = [
+                ast.UnaryOp(ast.UAdd(), argument)
+                if isinstance(argument, ast.Attribute)
+                else argument
+                for argument in node.args
+            ]
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp | ast.AugAssign) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Div):  # C would round the quotient of two integers.
+            side = "right" if isinstance(node, ast.BinOp) else "value"
+            setattr(node, side, ast.BinOp(ast.Constant(1.0), ast.Mult(), getattr(node, side)))
+        return node
+
+    visit_AugAssign = visit_BinOp
+
     def visit_Global(self, node: ast.Global) -> None:
         raise LinkError(f"{self.module.path}: compiled code cannot rebind {node.names[0]}")
 
@@ -255,8 +289,16 @@ class _Translator(ast.NodeTransformer):
         if _is_c_definition(node):
             is_void = isinstance(result, ast.Constant) and result.value is None
             node.returns = _expression("cython.void") if is_void else self.c_type(result)
-            if ast.unparse(node.returns) not in ("object", "list", *self.linker.owners):
-                node.decorator_list.append(_expression("cython.exceptval(check=False)"))
+            decorator = "cython.exceptval(check=False)"
+            if ast.unparse(node.returns) in ("object", "list", *self.linker.owners):
+                decorator, node.returns = f"cython.returns({ast.unparse(node.returns)})", None
+            node.decorator_list.append(_expression(decorator))
+        if "cython.cfunc" in map(ast.unparse, node.decorator_list):
+            for argument in node.args.args:  # Declared so, an object is not checked for None.
+                if argument.annotation and ast.unparse(argument.annotation) in self.linker.owners:
+                    declaration = f"{argument.arg}={ast.unparse(argument.annotation)}"
+                    node.decorator_list.append(_expression(f"cython.locals({declaration})"))
+                    argument.annotation = None
         return node
 
     def visit_arg(self, node: ast.arg) -> ast.arg:
@@ -275,15 +317,30 @@ class _Translator(ast.NodeTransformer):
             node = _expression(node.value)
         text = ast.unparse(node) if node else "object"
         if isinstance(node, ast.Subscript) and text.startswith("cython."):
+            if isinstance(node.value, ast.Subscript):  # Uncompiled, Cython 0.29 cannot read it.
+                raise LinkError(f"{self.module.path}: make {text} a flat array")
             size = self.linker.evaluate(self.module, node.slice)
             if not isinstance(size, int):
                 raise LinkError(f"{self.module.path}: the size in {text} must be a Final integer")
-            return ast.Subscript(self.c_type(node.value), ast.Constant(size))
+            return ast.Subscript(node.value, ast.Constant(size))
         if text in C_TYPES or text.startswith("cython."):
             return _expression(C_TYPES.get(text, text))
-        home, name = self.linker.origin(self.module, node)
-        if isinstance(home, _Module) and (
-            home.path.with_suffix(".pxi").exists() or _is_c_definition(home.bindings[name][0])
-        ):
+        if text.endswith(" | None") and self.is_class(node.left):
+            return self.c_type(node.left)
+        if self.is_class(node) or self.is_value(node):
             return _expression(self.linker.spelling(self.module, node))
+        parts = getattr(node.slice, "elts", []) if text.startswith("tuple[") else []
+        if parts and all(ast.unparse(part) in C_TYPES or self.is_value(part) for part in parts):
+            names = [ast.unparse(self.c_type(part)).removeprefix("cython.") for part in parts]
+            members = ", ".join(names).replace("longlong", "long long")
+            self.linker.heads.append(f"ctypedef ({members}) tuple_of_{'_'.join(names)}")
+            return ast.Name(f"tuple_of_{'_'.join(names)}")
         return ast.Name("list" if text.startswith("list[") else "object")
+
+    def is_class(self, node: ast.expr) -> bool:
+        home, name = self.linker.origin(self.module, node)
+        return isinstance(home, _Module) and _is_c_definition(home.bindings[name][0])
+
+    def is_value(self, node: ast.expr) -> bool:
+        home, _ = self.linker.origin(self.module, node)
+        return isinstance(home, _Module) and home.path.with_suffix(".pxi").exists()

@@ -68,7 +68,7 @@ def uncompiled(tmp_path_factory):
 @pytest.mark.parametrize("name", FILTERS)
 def test_compiled_and_uncompiled_agree(uncompiled, name):
     if not COMPILED:
-        pytest.skip("the kernels are not compiled: that needs a C compiler and Cython 3")
+        pytest.skip("the kernels are not compiled: that needs a C compiler and Cython")
     rows = eventful_rows()
     estimate = create_filter(name).run(rows[:, 0], rows[:, 1:4], rows[:, 4:7], rows[:, 7:])
     compiled = np.c_[estimate.orientation, estimate.gyro_bias, estimate.covariance.reshape(-1, 9)]

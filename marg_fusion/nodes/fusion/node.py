@@ -178,6 +178,6 @@ class FusionNode(Node):
             log.warning(warning)
         if not COMPILED:
             log.warning(
-                "The filters run uncompiled, which costs more CPU. Install Cython 3 and a C "
+                "The filters run uncompiled, which costs more CPU. Install Cython and a C "
                 "compiler, and build the package again."
             )
