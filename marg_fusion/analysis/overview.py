@@ -45,7 +45,8 @@ class Overview:
 
     def plot(self, path: Path, title: str) -> None:
         t = self._rows[:, 0] - self._rows[0, 0]
-        with saved_figure(path, 3, sharex=True, height_ratios=(4, 2, 1)) as (_, axes):
+        heights = {"height_ratios": (4, 2, 1)}
+        with saved_figure(path, 3, sharex=True, gridspec_kw=heights) as (_, axes):
             angles, biases, flags = axes[:, 0]
             angles.plot(t, rpy_lines_deg(self._rows[:, 1:5]), label=["roll", "pitch", "yaw"])
             angles.set(title=literal(title), ylabel="orientation (°)")

@@ -35,6 +35,7 @@ if [ "$(cat "$venv/.recipe" 2>/dev/null)" != "$recipe" ]; then
   echo "$recipe" >"$venv/.recipe"
 fi
 export PATH=$venv/bin:$PATH
+export OPENBLAS_NUM_THREADS=1 # The two systems are tested side by side.
 
 workspace=$(mktemp -d)
 trap 'rm -rf "$workspace"' EXIT
