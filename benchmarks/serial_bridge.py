@@ -46,6 +46,7 @@ def play(protocol, batch_s, port):
 def measure(protocol, batch_s, port):
     """Print a row, and return the number of samples lost."""
     settings = (f"port:={port}", f"protocol:={protocol}", "baud:=921600")
+    settings += (f"bno08x.rate:={RATE_HZ}",)
     command = node_command("serial_bridge", *(word for s in settings for word in ("-p", s)))
     with Probe.start() as probe:
         heard = probe.listen(Imu, "imu/data_raw", raw=True)

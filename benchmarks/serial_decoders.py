@@ -26,6 +26,9 @@ FORMATS = {
     "ximu3 ascii": ("ximu3", "ascii", b"", {}),
     **{f"motioncal {v}": ("motioncal", v, b"", {}) for v in ("both", "raw", "uni")},
     "hipnuc": ("hipnuc", "", b"", {}),
+    "hipnuc old": ("hipnuc", "old", b"", {}),
+    **{f"vectornav {v}": ("vectornav", v, b"", {}) for v in ("ascii", "crc", "binary")},
+    "bno08x": ("bno08x", "streaming", b"", {}),
     "csv": ("csv", "plain", b"", {}),
     "csv timed": ("csv", "timed", b"", {"columns": "t,ax,ay,az,gx,gy,gz,mx,my,mz"}),
 }

@@ -1,10 +1,10 @@
-# HiPNUC modules that send packet 0x91.
+# HiPNUC modules.
 /**:
   ros__parameters:
     protocol: hipnuc
     baud: 115200
     board_axes: 'x,y,z'  # Unconfirmed by model; 'y,-x,z' if x points right and y forward.
-    # true turns packet 0x91 on, at this rate.
+    # true adds packet 0x91 to its outputs, and stores this rate.
     configure: false
     configure_rate: 100
     hipnuc:

@@ -3,7 +3,7 @@
   ros__parameters:
     protocol: xsens
     baud: 115200
-    # As shipped it sends no sensor readings. true stores those outputs, and the rate, in the board.
+    # As shipped it sends no sensor readings. true adds them to its outputs, at this rate.
     configure: false
     configure_rate: 100
     xsens:

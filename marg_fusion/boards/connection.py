@@ -1,17 +1,26 @@
 """One spell of an open port: find the board, speak to it if allowed, decode and stamp."""
 
 import itertools
+import time
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from marg_fusion.boards.dialogue import Dialogue
 from marg_fusion.boards.ports import Port, PortError
-from marg_fusion.boards.search import MID_MESSAGE_S, Candidate, Excerpt, Search, create_candidate
+from marg_fusion.boards.search import (
+    MID_MESSAGE_S,
+    Candidate,
+    Excerpt,
+    Search,
+    bauds_to_try,
+    create_candidate,
+    explain_useless,
+)
 from marg_fusion.boards.settings import AUTO
 from marg_fusion.boards.stamps.stamper import Stamper
 from marg_fusion.boards.stamps.timeline import Stamped
-from marg_fusion.protocols import PROTOCOLS
+from marg_fusion.protocols import PROTOCOLS, changes
 from marg_fusion.protocols.decoder import Decoder
 
 _PATIENCE_S = 3.0
@@ -24,18 +33,19 @@ class Connection:
         self.baud = baud if port.has_baud else 0
         self.protocol = ""  # Empty until it is known.
         self.stamper: Stamper | None = None
+        self.notes: list[str] = []  # For the log; whoever reads them clears them.
         self._values = values
         self._may_send = values["protocol"] != AUTO
         self._decoder: Decoder | None = None
         self._search: Search | None = None
         self._dialogue: Dialogue | None = None
         self._complaint = ""
-        self._must_configure = values["configure"]
+        self._must_store = bool(values["configure"] or values["undo"])
         self._earlier_counts: Counter[str] = Counter()
         self._excerpt = Excerpt()  # What has come since the last frame.
         self._opened_s = self._byte_s = self._frame_s = self._sample_s = self._spoke_s = now_s
         self._has_heard = False
-        self._is_fixed = self._may_send and bool(values["baud"] or not port.has_baud)
+        self._is_fixed = self._may_send and (len(bauds_to_try(values)) == 1 or not port.has_baud)
         if self._is_fixed:
             self._adopt(create_candidate(values["protocol"], values), now_s)
         else:
@@ -101,7 +111,8 @@ class Connection:
             name = self._values["protocol"]
             found.setdefault(
                 "unreadable",
-                f"No {'known' if name == AUTO else name} message comes from "
+                explain_useless(self._values, excerpt.data)
+                or f"No {'known' if name == AUTO else name} message comes from "
                 f"{self._values['port']}, only {excerpt.describe(name, is_sweeping)}",
             )
         elif now_s - self._sample_s > _PATIENCE_S and self._decoder and not found:
@@ -145,7 +156,10 @@ class Connection:
     def _begin_dialogue(self, decoder: Decoder) -> None:
         protocol = PROTOCOLS[self.protocol]
         commands = protocol.greet(decoder)
-        if self._must_configure and protocol.configure:
+        if self._must_store and self._values["undo"]:
+            undo = changes.read_undo_code(self.protocol, self._values["undo"])
+            commands = itertools.chain(commands, changes.undo(decoder, undo))
+        elif self._must_store and protocol.configure:
             commands = itertools.chain(
                 commands, protocol.configure(decoder, self._values["configure_rate"], self.baud)
             )
@@ -157,12 +171,22 @@ class Connection:
             return  # Until a datagram has come, there is nobody to send to.
         if self._dialogue:
             data += self._dialogue.advance(now_s)
+            self.notes += decoder.notes
+            decoder.notes.clear()
             if self._dialogue.is_over:
                 self._complaint, self._dialogue = self._dialogue.complaint, None
                 self._spoke_s = now_s
                 if decoder.frames and not self._complaint:
-                    self._must_configure = False  # Spares the board's flash.
+                    self._must_store = False  # Spares the board's flash.
         elif now_s - max(self._sample_s, self._spoke_s) > _PATIENCE_S:
             self._begin_dialogue(decoder)  # A reset makes some boards forget what they were told.
         if data:
+            self._write(data)
+
+    def _write(self, data: bytes) -> None:
+        if gap_s := PROTOCOLS[self.protocol].byte_gap_s:
+            for byte in data:
+                self.port.write(bytes((byte,)))
+                time.sleep(gap_s)
+        else:
             self.port.write(data)

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from marg_fusion.boards.connection import Connection
@@ -37,8 +37,10 @@ class Status(NamedTuple):
 class Link:
     """One thread calls `poll` in a loop; another may call `status`."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
+    def __init__(self, values: Mapping[str, Any], log: Callable[[str], object] = print) -> None:
+        """`log` is told what is changed in the board, from the polling thread."""
         check_together(values)
+        self._log = log
         self._values = values
         self._axes = Axes(values)
         self._lock = threading.Lock()
@@ -66,6 +68,9 @@ class Link:
         except PortError as error:
             self._failure, self._retry_at_s = error, time.monotonic() + _RETRY_S
             return self.close()
+        finally:
+            while connection and connection.notes:
+                self._log(connection.notes.pop(0))
 
     def close(self) -> list[Stamped]:
         """Close the port, and return the samples that were still waiting."""

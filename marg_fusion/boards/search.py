@@ -87,6 +87,8 @@ class Search:
                 return self._candidates[0]
             if name == AUTO:
                 self._advise_naming()
+            if reason := explain_useless(self._values, self._heard.data):
+                self.advice["unreadable"] = reason
             if len(self._candidates) == 1 and self._heard.is_text:
                 self.advice = self._candidates[0].decoder.advice
         if now_s > self._ends_s:
@@ -115,9 +117,15 @@ def protocols_to_try(values: Mapping[str, Any]) -> list[str]:
     return [name for name, protocol in PROTOCOLS.items() if protocol.is_recognisable]
 
 
+def explain_useless(values: Mapping[str, Any], data: bytes) -> str:
+    return "".join(PROTOCOLS[name].explain_useless(data) for name in protocols_to_try(values))
+
+
 def bauds_to_try(values: Mapping[str, Any], first_baud: int = 0) -> list[int]:
     if values["baud"]:
         return [values["baud"]]
+    if values["protocol"] != AUTO and PROTOCOLS[values["protocol"]].has_one_baud:
+        return list(PROTOCOLS[values["protocol"]].bauds)
     usual = () if values["protocol"] == AUTO else PROTOCOLS[values["protocol"]].bauds
     return [baud for baud in dict.fromkeys((first_baud, *usual, *_BAUDS)) if baud]
 

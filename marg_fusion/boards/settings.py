@@ -11,6 +11,7 @@ from marg_fusion.errors import ParameterError
 from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.settings import axis_map
 from marg_fusion.protocols import PROTOCOLS
+from marg_fusion.protocols.changes import read_undo_code
 from marg_fusion.protocols.decoder import Decoder, Sample, Vector
 from marg_fusion.rotation import Array
 
@@ -27,8 +28,9 @@ BRIDGE_PARAMETERS = (
     Parameter("baud", 0, "Speed of the link; 0 finds it by listening", "baud", 0, 20_000_000),
     Parameter("protocol", AUTO, "auto finds it by listening", choices=(AUTO, *PROTOCOLS)),
     Parameter("frame_id", "imu_link", "Frame of both topics"),
-    Parameter("configure", False, "Store the needed outputs and their rate in the board"),
+    Parameter("configure", False, "Add the needed outputs to the board's, and store their rate"),
     Parameter("configure_rate", 100, "The sample rate that configure sets", "Hz", 1, 10_000),
+    Parameter("undo", "", "The code that configure logged; puts back what it changed"),
     Parameter("board_axes", "x,y,z", "The board's axes that become x, y and z, as in y,-x,z"),
     Parameter("board_mag_axes", "x,y,z", "The magnetometer's axes that are the board's x, y and z"),
     _deviation("linear_acceleration", "m/s²"),
@@ -51,6 +53,10 @@ def check_together(values: Mapping[str, Any]) -> None:
     """Raise ParameterError for values that pass one by one but cannot work."""
     check_port_name(values["port"])
     name = values["protocol"]
+    if values["undo"]:
+        read_undo_code(name, values["undo"])
+        if values["configure"]:
+            raise ParameterError("'configure' would redo what 'undo' undoes; set it to false")
     if name == AUTO:
         if values["configure"]:
             raise ParameterError(

@@ -1,11 +1,13 @@
 """Wire protocols of MARG boards: bytes to samples, with no port and no ROS."""
 
 from marg_fusion.protocols import (
+    bno08x,
     csv,
     hipnuc,
     motioncal,
     openlog_artemis,
     razor,
+    vectornav,
     witmotion,
     ximu3,
     xsens,
@@ -20,5 +22,7 @@ PROTOCOLS: dict[str, Protocol] = {
     "ximu3": ximu3.PROTOCOL,
     "motioncal": motioncal.PROTOCOL,
     "hipnuc": hipnuc.PROTOCOL,
+    "vectornav": vectornav.PROTOCOL,
+    "bno08x": bno08x.PROTOCOL,
     "csv": csv.PROTOCOL,
 }

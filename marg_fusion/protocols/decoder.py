@@ -35,6 +35,7 @@ class Decoder:
         self.bad_frames = 0  # Failed checksums; where there are none, malformed messages.
         self.skipped_bytes = 0
         self.advice: dict[str, str] = {}  # What is wrong with the board's output, and the cure.
+        self.notes: list[str] = []  # For the log: what is being changed in the board.
         self.request = b""  # What it would help to send to the board now.
         self._buffer = b""
         self._samples: list[Sample] = []
@@ -107,8 +108,12 @@ class FrameDecoder(Decoder):
 
 
 class LineDecoder(Decoder):
-    """For messages that end in LF. Of a longer line, the last `LONGEST_LINE` bytes are kept."""
+    """For messages that end in a byte which they never hold.
 
+    Of a longer line, the last `LONGEST_LINE` bytes are kept.
+    """
+
+    terminator = b"\n"
     ends_at_carriage_return = True
 
     def _take_line(self, line: bytes) -> int:
@@ -120,7 +125,7 @@ class LineDecoder(Decoder):
 
     def _consume(self, buffer: bytes) -> int:
         text = buffer.replace(b"\r", b"\n") if self.ends_at_carriage_return else buffer
-        *lines, rest = text.split(b"\n")
+        *lines, rest = text.split(self.terminator)
         for line in lines:
             if line:
                 self._read_line(line)

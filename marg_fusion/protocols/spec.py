@@ -68,9 +68,17 @@ class Protocol:
     is_recognisable: bool = True
     # Whether bytes are of a mode that cannot be decoded until the board has been greeted.
     is_unframed: Callable[[bytes], bool] = lambda _: False
+    # If bytes are of a mode that lacks the readings, why that is and the cure.
+    explain_useless: Callable[[bytes], str] = lambda _: ""
+    has_one_baud: bool = False  # Then there is none to find, and a silent board can be greeted.
+    byte_gap_s: float = 0.0  # For a board that loses bytes which come back to back.
 
     def create_decoder(self, **settings: Any) -> Decoder:
         return self.decoder(resolve(self.parameters, settings))
+
+
+def as_int16(counts: Iterable[float]) -> list[int]:
+    return [max(-(2**15), min(round(count), 2**15 - 1)) for count in counts]
 
 
 def as_text(values: Iterable[float], decimals: int) -> bytes:

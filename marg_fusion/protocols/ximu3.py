@@ -7,6 +7,7 @@ from typing import Any
 
 from marg_fusion.errors import ParameterError
 from marg_fusion.parameters import Parameter
+from marg_fusion.protocols import changes
 from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, decimals, scaled
 from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, as_text
 
@@ -14,6 +15,9 @@ _INERTIAL, _MAG = 0x80 + ord("I"), 0x80 + ord("M")
 _LAYOUTS = {_INERTIAL: Struct("<BQ6f"), _MAG: Struct("<BQ3f")}
 _ASCII = re.compile(rb"([IM]),(\d{1,15}),([-+.,\d]+)\r?\Z")
 _OTHER = re.compile(rb"[A-HJ-LN-Z],\d+,[ -~]*\r?|\^[ -~]*\r?|\{\".*\}\r?")
+_SET_DIVISOR = b'{"inertial_message_rate_divisor":%b}\n'  # With null, it is a question.
+# Case and underscores mean nothing in a key.
+_DIVISOR = re.compile(rb'(?i)\{"inertial_?message_?rate_?divisor": ?(\d{1,5})\}')
 _BAD_ESCAPE = re.compile(rb"\xdb(?![\xdc\xdd])")
 # With no checksum, these bounds are what tells a message from noise.
 _LONGEST_UPTIME_US = 2**48
@@ -33,6 +37,7 @@ class Ximu3Decoder(LineDecoder):
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
+        self.divisor: int | None = None  # As the board last told it.
         self._tesla_per_unit = settings["tesla_per_unit"]
 
     def _take_line(self, line: bytes) -> int:
@@ -55,6 +60,8 @@ class Ximu3Decoder(LineDecoder):
             self._take_values(int(text[2]), values)
             return text.start()
         if _OTHER.fullmatch(line):
+            if divisor := _DIVISOR.match(line):
+                self.divisor = int(divisor[1])
             return 0
         if line[0] in _LAYOUTS or line.startswith((b"I,", b"M,")):
             raise ValueError
@@ -78,8 +85,25 @@ def configure(decoder: Ximu3Decoder, rate_hz: int, baud: int) -> Iterator[Comman
         raise ParameterError(
             f"parameter 'configure_rate' must divide {_SENSOR_HZ}; {rate_hz} does not"
         )
-    yield Command(b'{"inertial_message_rate_divisor":%d}\n' % (_SENSOR_HZ // rate_hz))
-    yield Command(b'{"apply":null}\n')
+    decoder.divisor = None
+    yield Command(
+        _SET_DIVISOR % b"null",
+        0.5,
+        lambda: decoder.divisor is not None,
+        3,
+        "The x-IMU3 does not tell its rate, so it is left as it is. Check the wire to its RX pin.",
+    )
+    old, new = decoder.divisor or 0, _SENSOR_HZ // rate_hz
+    if old == new:
+        changes.announce_no_change(decoder)
+        return
+    change = f"rate {_SENSOR_HZ / old if old else 0:g} to {rate_hz} Hz"
+    changes.announce(decoder, "ximu3", [change], _store(old))
+    yield from map(Command, _store(new))
+
+
+def _store(divisor: int) -> list[bytes]:
+    return [_SET_DIVISOR % (b"%d" % divisor), b'{"apply":null}\n']
 
 
 class Ximu3Firmware(Firmware):
@@ -102,9 +126,11 @@ class Ximu3Firmware(Firmware):
         return data.replace(b"\xdb", b"\xdb\xdd").replace(b"\n", b"\xdb\xdc") + b"\n"
 
     def answer(self, heard: bytes) -> tuple[int, bytes]:
-        if divisor := re.match(rb'\{"inertial_message_rate_divisor":([1-9]\d{0,2})\}\n', heard):
-            self.rate_hz = _SENSOR_HZ / int(divisor[1])
+        if divisor := _DIVISOR.match(heard):
+            self.rate_hz = _SENSOR_HZ / max(int(divisor[1]), 1)
         size = heard.find(b"\n") + 1
+        if heard[:size] == _SET_DIVISOR % b"null":
+            return size, _SET_DIVISOR % (b"%d" % round(_SENSOR_HZ / self.rate_hz))
         return size, heard[:size]
 
 

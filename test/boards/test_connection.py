@@ -133,9 +133,17 @@ def test_silence_is_named_and_a_deaf_board_too(bench):
 
 def test_a_rate_that_the_link_cannot_carry_is_not_stored(bench):
     bench.start(protocol="witmotion", baud=9600, configure=True, configure_rate=100)
-    bench.play(messages("witmotion", 20)[1])
-    assert "at most 21" in bench.problems["no_answer"]
-    assert set(bench.sent().split(b"\xff\xaa")) == {b"", b"\x27\x72\x00"}
+    bench.play(messages("witmotion", 70)[1])
+    assert "needs 44000 baud" in bench.problems["no_answer"]
+    assert set(bench.sent().split(b"\xff\xaa")) == {b"", b"\x27\x72\x00", b"\x27\x02\x00"}
+
+
+@pytest.mark.parametrize("settings", [{}, {"protocol": "bno08x", "baud": 115200}])
+def test_a_bno08x_in_rvc_mode_is_told_how_to_give_rates(bench, settings):
+    frame = bytes.fromhex("AA AA DE 01 00 92 FF 25 08 8D FE EC FF D1 03 00 00 00 E7")
+    bench.start(**settings)
+    assert bench.play([frame] * 40, 115200) == []
+    assert "PS1 high" in bench.problems["unreadable"]
 
 
 def test_another_board_on_the_same_adapter_is_found(bench):

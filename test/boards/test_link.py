@@ -42,8 +42,9 @@ print(json.dumps(link.status().problems))
 
 class Reader:
     def __init__(self, port, settings):
-        self.link = Link(resolve(BRIDGE_PARAMETERS, {"port": str(port), **settings}))
-        self.stamps, self.samples = [], []
+        self.stamps, self.samples, self.log = [], [], []
+        values = resolve(BRIDGE_PARAMETERS, {"port": str(port), **settings})
+        self.link = Link(values, self.log.append)
 
     def until(self, condition, meanwhile=lambda: None):
         deadline_s = time.monotonic() + 60
@@ -115,6 +116,22 @@ def test_stored_settings_change_only_on_request(read, protocol, variant):
         )
         reader.until(lambda: board.firmware.rate_hz == 100).take(20)
         assert reader.samples[-1].accel == UP
+
+
+def test_the_logged_undo_code_puts_the_outputs_back(read):
+    with plugged("xsens", variant="factory") as board:
+        before = board.firmware.outputs
+        reader = read(board.port, protocol="xsens", configure=True).take(3)
+        reader.link.close()
+        undoer = read(board.port, protocol="xsens", undo=reader.log[0].split("undo:=")[1])
+        undoer.until(lambda: undoer.log)
+        assert board.firmware.outputs == before
+
+
+def test_a_silent_bno08x_is_started_at_its_one_baud_rate(read):
+    with plugged("bno08x", wire=Wire(baud=3_000_000)) as board:
+        reader = read(board.port, protocol="bno08x", **{"bno08x.rate": 200}).take(3)
+        assert (reader.samples[-1].accel, board.firmware.rate_hz) == (UP, 200)
 
 
 def test_an_xsens_that_refuses_a_rate_measures_again(read):
@@ -245,6 +262,7 @@ def test_pyserial_urls(read, scheme):
         ({"configure": True}, "named"),
         ({"protocol": "csv", "configure": True}, "no settings"),
         ({"protocol": "witmotion", "configure": True, "configure_rate": 77}, "10, 20, 50"),
+        ({"protocol": "witmotion", "undo": "ffaa000100"}, "undo code"),
         ({"board_axes": "y,x,z"}, "left-handed"),
     ],
 )

@@ -7,7 +7,8 @@ from pytest import approx
 
 from benchmarks.serial_decoders import messages
 from marg_fusion.errors import ParameterError
-from marg_fusion.protocols import PROTOCOLS, xsens
+from marg_fusion.protocols import PROTOCOLS
+from marg_fusion.protocols.xsens import decoder as xsens
 
 G = 9.80665
 

@@ -15,6 +15,7 @@ COUNT = 12
 SYNCH = b"#SYNCH00\r\n"
 MARKS = [b"\x55", b"\x55\x51", b"\xfa\xff\x36", b"\xfa\xff\x36\xff", b"\x5a\xa5\x4c\0", b"\xc9"]
 MARKS += [b"\xdb", b"\n", b"\r", b",", b"Raw:", b"#A-R=", SYNCH, b"I,", b"nan", b"1e999", b"aX,"]
+MARKS += [b"\xfa\x05\x01\0", b"\xfa\x08\0\x40", b"$VNYMR,", b"*", b"\x7e", b"\x7e\x01", b"\x7d"]
 garbage = st.lists(st.binary(max_size=40) | st.sampled_from(MARKS), max_size=12).map(b"".join)
 quick = settings(max_examples=15)
 every_format = pytest.mark.parametrize("name", FORMATS)
@@ -68,7 +69,7 @@ def test_decoding_resumes_after_garbage(name, noise):
     opening, parts = stream_of(name, COUNT)
     # Bare binary needs the reply that its decoder asks for; a false length must be outlasted.
     resumption = SYNCH * 2 if SYNCH in opening else b""
-    filler = bytes(8200) if name.startswith("xsens") else b""
+    filler = bytes(8200) if name.startswith(("xsens", "vectornav")) else b""
     samples, _ = decode(name, opening, *parts[:3], noise, resumption, *parts[3:], filler)
     expected = inertial(decode(name, opening, *parts)[0])
     assert inertial(samples)[-7:] == expected[-7:]
@@ -99,5 +100,5 @@ def test_a_damaged_frame_costs_only_itself(name):
         spoilt = parts[6][:at] + bytes([parts[6][at] ^ 0xC0]) + parts[6][at + 1 :]
         found = inertial(decode(name, opening, *parts[:6], spoilt, *parts[7:], bytes(8200))[0])
         assert [sample for sample in found if sample in others] == others, at
-        if name.startswith(("xsens", "hipnuc", "witmotion")):
+        if name.startswith(("xsens", "hipnuc", "witmotion", "vectornav")):
             assert all(sample in expected for sample in found), at

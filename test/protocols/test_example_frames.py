@@ -2,13 +2,15 @@
 
 import math
 import re
+from binascii import crc_hqx
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from marg_fusion.boards.dialogue import Dialogue
-from marg_fusion.protocols import PROTOCOLS, xsens
+from marg_fusion.protocols import PROTOCOLS
+from marg_fusion.protocols.xsens import decoder as xsens
 
 G = 9.80665
 WITMOTION_CYCLE = bytes.fromhex(
@@ -53,13 +55,6 @@ def test_witmotion_takes_the_scale_of_the_chip_that_the_board_names():
     assert decoder.feed(WITMOTION_CYCLE)[0].mag is None
     (sample,) = decoder.feed(bytes.fromhex("55 5F 02 00 00 00 00 00 00 00 B6") + WITMOTION_CYCLE)
     assert math.hypot(*microtesla(sample)) == approx(1062, abs=0.5)
-
-
-def test_witmotion_commands():
-    protocol = PROTOCOLS["witmotion"]
-    commands = protocol.configure(protocol.create_decoder(stop_gyro_zeroing=True), 200, 115200)
-    expected = ["ffaa6988b5", "ffaa021700", "ffaa030b00", "ffaa630100", "ffaa000000"]
-    assert [command.data.hex() for command in commands] == expected
 
 
 def test_razor_text():
@@ -137,6 +132,8 @@ def test_xsens_handshake():
     assert dialogue.advance(0.1) == b""
     assert dialogue.advance(1.0) == bytes.fromhex("FA FF 30 00 D1")
     decoder.feed(XSENS_MANUAL + bytes.fromhex("FA FF 31 00 D0"))
+    assert dialogue.advance(1.05) == bytes.fromhex("FA FF C0 00 41")
+    decoder.feed(xsens.frame(0xC1, outputs[:4]))
     assert dialogue.advance(1.1) == b"\xfa\xff\xc0\x14" + outputs + b"\x85"
     decoder.feed(b"\xfa\xff\xc1\x14" + outputs + b"\x84")
     assert dialogue.advance(1.2) == bytes.fromhex("FA FF 10 00 F1")
@@ -219,3 +216,24 @@ def test_hipnuc():
     assert np.array(sample.accel) / G == approx((-0.22061, 0.20919, 0.94889), abs=5e-6)
     assert np.degrees(sample.gyro) == approx((-0.06172, -0.00604, -0.01006), abs=5e-6)
     assert microtesla(sample) == approx((7.892, 14.625, -60.042), abs=5e-4)
+
+
+def test_hipnuc_packets_of_an_old_module():
+    """The two example frames of the HI229 manual, and then both in one."""
+    old = bytes.fromhex(
+        "5A A5 23 00 FD 61 90 00 A0 55 02 3D 01 E2 02 B0 FE FF 17 00 44 00 C0 80 FF 60 FF 32 FF"
+        "D0 64 F2 6C 0E BB 01 F0 00 00 00 00"
+    )
+    new = bytes.fromhex(
+        "5A A5 4C 00 6C 51 91 00 A0 3B 01 A8 02 97 BD BB 04 00 9C A0 65 3E A2 26 45 3F 5C E7 30 3F"
+        "E2 D4 5A C2 E5 9D A0 C1 EB 23 EE C2 78 77 99 41 AB AA D1 C1 AB 2A 0A C2 8D E1 42 42 8F 1D"
+        "A8 C1 1E 0C 36 C2 E6 E5 5A 3F C1 94 9E 3E B8 C0 9E BE BE DF 8D BE"
+    )
+    head, payload = b"\x5a\xa5\x6f\0", old[6:] + new[6:]
+    both = head + crc_hqx(head + payload, 0).to_bytes(2, "little") + payload
+    coarse, alone, behind = decode("hipnuc", old + new + both)
+    assert coarse.accel == approx((0.597 * G, 0.317 * G, 0.738 * G))
+    assert np.degrees(coarse.gyro) == approx((-0.2, 2.3, 6.8))
+    assert microtesla(coarse) == approx((-12.8, -16.0, -20.6))
+    assert alone == behind
+    assert np.degrees(alone.gyro) == approx((-54.708, -20.077, -119.070), abs=5e-4)

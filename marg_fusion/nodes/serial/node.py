@@ -37,7 +37,7 @@ class SerialBridge(Node):
         settings = NodeParameters(self, BRIDGE_PARAMETERS)
         values = settings.values
         self._port = values["port"]
-        self._link = Link(values)
+        self._link = Link(values, self._log_change)
         clock = self.get_clock()
         self._epoch = Epoch(
             lambda: clock.now().nanoseconds, may_pause=self.get_parameter("use_sim_time").value
@@ -62,6 +62,9 @@ class SerialBridge(Node):
     def close(self) -> None:
         self._stop.set()
         self._thread.shutdown()
+
+    def _log_change(self, note: str) -> None:
+        self.get_logger().warning(note)  # The undo code must show at quiet log levels too.
 
     def _read(self) -> None:
         try:

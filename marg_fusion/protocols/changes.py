@@ -1,0 +1,77 @@
+"""Tells the user what `configure` changes in a board, with a code that undoes it.
+
+The code is the protocol's name, the commands in hex, and a CRC. Boards obey whatever they are sent,
+so a code that was cut short or mistyped must never reach one.
+"""
+
+from binascii import crc_hqx
+from collections.abc import Iterable, Iterator
+
+from marg_fusion.errors import ParameterError
+from marg_fusion.protocols.decoder import Decoder
+from marg_fusion.protocols.spec import Command
+
+BITS_PER_BYTE = 10  # With the start and stop bits.
+_PAUSE_S = 0.3
+
+
+def announce(
+    decoder: Decoder, protocol: str, changes: Iterable[str], undo: Iterable[bytes]
+) -> None:
+    """Call this before the first write, so that an interrupted change can be undone too."""
+    decoder.notes.append(
+        f"Changing the board: {'; '.join(changes)}. To undo it, {undo_advice(protocol, undo)}"
+    )
+
+
+def announce_no_change(decoder: Decoder) -> None:
+    decoder.notes.append("The board already has what configure asks for; nothing is stored.")
+
+
+def undo_advice(protocol: str, commands: Iterable[bytes]) -> str:
+    return (
+        f"run serial_bridge once with -p protocol:={protocol} -p configure:=false "
+        f"-p undo:={_undo_code(protocol, commands)}"
+    )
+
+
+def lack_of_room(baud: int, bytes_per_s: float, rate_hz: int) -> str:
+    """Why the link cannot carry this much, or nothing if it can. Baud 0 is a link without one."""
+    needed_baud = round(bytes_per_s * BITS_PER_BYTE)
+    if not 0 < baud < needed_baud:
+        return ""
+    return (
+        f"{rate_hz} Hz, with the outputs that the board already has, needs {needed_baud} baud and "
+        f"the link has {baud}; lower 'configure_rate', or use the vendor's tool to raise the baud "
+        "rate or turn outputs off"
+    )
+
+
+def _undo_code(protocol: str, commands: Iterable[bytes]) -> str:
+    body = "-".join((protocol, *(command.hex() for command in commands)))
+    return f"{body}-{crc_hqx(body.encode(), 0):04x}"
+
+
+def read_undo_code(protocol: str, code: str) -> list[bytes]:
+    code = "".join(code.split()).lower()  # A terminal may have wrapped the line.
+    name, *words = code.split("-")
+    try:
+        commands = [bytes.fromhex(word) for word in words[:-1]]
+    except ValueError:
+        commands = []
+    if not commands or code != _undo_code(name, commands):
+        raise ParameterError(
+            "parameter 'undo' is not a whole undo code; copy it again from the bridge's log"
+        )
+    if name != protocol:
+        raise ParameterError(f"parameter 'undo' is for {name}; set 'protocol' to that")
+    return commands
+
+
+def undo(decoder: Decoder, commands: Iterable[bytes]) -> Iterator[Command]:
+    yield Command(b"", 2.0, lambda: decoder.frames)  # Opening the port may have reset the board.
+    for command in commands:
+        yield Command(command, _PAUSE_S)
+    decoder.notes.append(
+        "Sent the undo commands; the board's answers are not checked. Leave undo out from now on."
+    )
