@@ -133,7 +133,7 @@ def _fuse_all(
             )
         with_field = recording.t[:0] if mag is None else recording.t[np.abs(mag).sum(axis=1) > 0.0]
         if len(t):
-            north_from_s = float(np.nanmin(with_field, initial=np.inf))
+            north_from_s = float(np.fmin.reduce(with_field, initial=np.inf))
             series[name] = _Series(t, estimate.orientation[usable[first]], north_from_s)
     if not series:
         raise InputError(
