@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
 
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import errors_deg, score
@@ -91,7 +90,7 @@ def test_step_equals_gauss_newton_with_a_numeric_jacobian(seed):
         to_sensor = rotation.conjugate(rotation.multiply(rotation.from_rotation_vector(turn), q))
         return (rotation.rotate(to_sensor, [UP, reference]) - [accel, mag]).ravel()
 
-    jacobian = approx_fprime(np.zeros(3), residual)
+    jacobian = np.transpose([(residual(h) - residual(-h)) / 2e-6 for h in 1e-6 * np.eye(3)])
     expected = -np.linalg.lstsq(jacobian, residual(np.zeros(3)), rcond=1e-5)[0]
     up, field = rotation.rotate(q, [accel, mag])
     step = gauss_newton(tuple(up), tuple(field), tuple(reference))
