@@ -74,6 +74,9 @@ class Connection:
         if self._may_send:
             self._speak(self._decoder, now_s)
         stamped = self.stamper.add(samples, now_s)
+        if self._decoder.is_being_changed and not self._dialogue:
+            stamped += self.stamper.flush()  # What it learnt is of the old rate.
+            self.stamper, self._decoder.is_being_changed = Stamper(self._decoder), False
         if not self._is_fixed and self._excerpt.data and now_s - self._frame_s > _PATIENCE_S:
             stamped += self.stamper.flush()  # Perhaps another board is on the same adapter now.
             self._earlier_counts = self.counts()
@@ -88,9 +91,10 @@ class Connection:
             counts.update(
                 checksum_failures=self._decoder.bad_frames,
                 skipped_bytes=self._decoder.skipped_bytes,
-                gaps=self.stamper.inertial.gaps,
-                clock_resets=self.stamper.inertial.resets,
             )
+            if not self._decoder.is_being_changed:  # A new rate or a restart is then no fault.
+                track = self.stamper.inertial
+                counts.update(gaps=track.gaps, clock_resets=track.resets)
         return counts
 
     def problems(self, now_s: float) -> dict[str, str]:

@@ -12,7 +12,8 @@ from marg_fusion.protocols.decoder import Decoder, Sample
 
 Batch = tuple[list[Sample], float]  # The samples of one read, and when it returned.
 
-_BAUDS = (115200, 9600, 57600, 921600, 460800, 230400, 38400, 19200, 1000000, 2000000, 500000, 4800)
+_COMMON_BAUDS = (115200, 9600, 57600, 921600, 460800, 230400, 38400, 19200)
+_BAUDS = (*_COMMON_BAUDS, 1000000, 2000000, 3000000, 500000, 4800)
 _DWELLS_S = (0.6, 1.5, 4.0)  # By sweep: quick for the usual 10 Hz and up, then patient.
 _FRAMES_OF_PROOF = 3
 MID_MESSAGE_S = 0.1  # If the line is quiet for this long at first, the next message is whole.

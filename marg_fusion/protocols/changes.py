@@ -19,6 +19,7 @@ def announce(
     decoder: Decoder, protocol: str, changes: Iterable[str], undo: Iterable[bytes]
 ) -> None:
     """Call this before the first write, so that an interrupted change can be undone too."""
+    decoder.is_being_changed = True
     decoder.notes.append(
         f"Changing the board: {'; '.join(changes)}. To undo it, {undo_advice(protocol, undo)}"
     )
@@ -70,6 +71,7 @@ def read_undo_code(protocol: str, code: str) -> list[bytes]:
 
 def undo(decoder: Decoder, commands: Iterable[bytes]) -> Iterator[Command]:
     yield Command(b"", 2.0, lambda: decoder.frames)  # Opening the port may have reset the board.
+    decoder.is_being_changed = True
     for command in commands:
         yield Command(command, _PAUSE_S)
     decoder.notes.append(

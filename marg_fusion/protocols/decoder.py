@@ -36,6 +36,7 @@ class Decoder:
         self.skipped_bytes = 0
         self.advice: dict[str, str] = {}  # What is wrong with the board's output, and the cure.
         self.notes: list[str] = []  # For the log: what is being changed in the board.
+        self.is_being_changed = False  # So its rate and its clock may change too.
         self.request = b""  # What it would help to send to the board now.
         self._buffer = b""
         self._samples: list[Sample] = []

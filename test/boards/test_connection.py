@@ -6,9 +6,9 @@ import tty
 
 import pytest
 
-from benchmarks.serial_decoders import FORMATS, messages
+from benchmarks.serial_decoders import FORMATS, messages, readings
 from marg_fusion.boards.connection import Connection
-from marg_fusion.boards.emulator import misread
+from marg_fusion.boards.emulator import create_firmware, misread
 from marg_fusion.boards.ports import open_port
 from marg_fusion.boards.settings import BRIDGE_PARAMETERS
 from marg_fusion.parameters import resolve
@@ -136,6 +136,25 @@ def test_a_rate_that_the_link_cannot_carry_is_not_stored(bench):
     bench.play(messages("witmotion", 70)[1])
     assert "needs 44000 baud" in bench.problems["no_answer"]
     assert set(bench.sent().split(b"\xff\xaa")) == {b"", b"\x27\x72\x00", b"\x27\x02\x00"}
+
+
+def test_a_rate_that_configure_lowers_is_not_taken_for_lost_samples(bench):
+    connection = bench.start(protocol="witmotion", baud=57600, configure=True, configure_rate=10)
+    firmware, gaps = create_firmware("witmotion", "timed", 50), 0
+    for reading in readings(200):
+        heard, replies = bench.sent(), b""
+        for start in range(0, len(heard), 5):
+            replies += firmware.answer(heard[start:])[1]
+        data = replies + firmware.encode(reading._replace(clock_s=bench.now_s))
+        bench.play([data], period_s=1 / firmware.rate_hz)
+        gaps += connection.counts()["gaps"]
+    assert (firmware.rate_hz, gaps, bench.problems) == (10, 0, {})
+
+
+def test_a_streaming_bno08x_is_found_at_its_baud_rate(bench):
+    connection = bench.start()
+    bench.play(messages("bno08x", 90)[1], 3_000_000)
+    assert (connection.protocol, connection.baud) == ("bno08x", 3_000_000)
 
 
 @pytest.mark.parametrize("settings", [{}, {"protocol": "bno08x", "baud": 115200}])
