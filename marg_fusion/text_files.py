@@ -15,6 +15,7 @@ import yaml
 from marg_fusion.errors import InputError, MargFusionError
 
 LARGEST_YAML_BYTES = 1_000_000
+DEEPEST_YAML = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,13 +44,33 @@ def detect_encoding(head: bytes) -> str:
 class _Loader(yaml.SafeLoader):
     """Reads 1e-5 as a number, as ROS does, and refuses what would be misread or blow up."""
 
+    _depth = 0
+
     def compose_node(self, parent: Any, index: Any) -> Any:
         if self.check_event(yaml.AliasEvent):
             raise yaml.MarkedYAMLError(
                 problem="aliases are not supported; write the value out",
                 problem_mark=self.peek_event().start_mark,
             )
-        return super().compose_node(parent, index)
+        if self._depth > DEEPEST_YAML:
+            raise yaml.MarkedYAMLError(
+                problem=f"it is nested over {DEEPEST_YAML} levels deep; is it the right file?",
+                problem_mark=self.peek_event().start_mark,
+            )
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError):  # Such as the date 2024-13-45.
+            raise yaml.MarkedYAMLError(
+                problem=f"{str(node.value)[:40]!r} is no {node.tag.rpartition(':')[2]}; if it is "
+                "text, put it in quotes",
+                problem_mark=node.start_mark,
+            ) from None
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -85,7 +106,7 @@ def read_yaml(path: Path) -> Any:
             first = text.partition("\xa0")[0].count("\n") + 1
             cure += f"; replace no-break spaces (the first is in line {first}) with plain ones"
         raise InputError(f"{path}{line} is not valid YAML: {error.problem}{cure}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, UnicodeError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{path} is not YAML text ({reason}); save it as UTF-8") from None
 

@@ -49,10 +49,11 @@ def test_of_several_nodes_the_fusion_node_and_the_wildcard_count(tmp_path):
         ("a: &x [1]\nb: *x\n", "aliases"),
         ("a: {ros__parameters: {}}\nb: {ros__parameters: {}}\n", "/a, /b"),
         ("#" * 2_000_000, "over 1 MB"),
-        ("[" * 5000, "not (valid )?YAML"),
+        ("[" * 5000, "nested over 100 levels"),
+        ("a: 2024-13-45\n", "line 1.*quotes"),
         (CLEAN.replace("gain: 1", "gain:\xa01"), "no-break spaces.*line 5"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, words):
     path = tmp_path / "bad.yaml"
