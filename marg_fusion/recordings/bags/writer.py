@@ -2,6 +2,7 @@
 
 import heapq
 import os
+import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from operator import itemgetter
@@ -14,6 +15,7 @@ from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.recordings.bags.keeping import MARK, move_aside
 from marg_fusion.recordings.bags.messages import Series, typestore
 from marg_fusion.recordings.bags.salvage.common import Message, Topic
 from marg_fusion.text_files import replacing
@@ -88,8 +90,9 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
         folder = draft.with_suffix(".parts") if suffix else draft
         try:
             with Writer(folder, version=_METADATA_VERSION, storage_plugin=STORAGES[suffix]) as bag:  # type: ignore[arg-type]
+                bag.set_custom_data(*MARK)
                 yield BagWriter(bag)
-        except apsw.Error as error:
+        except (apsw.Error, sqlite3.Error) as error:
             raise MargFusionError(f"cannot write {path}: {error}; check the free space") from None
         for file in list(folder.iterdir()):
             if file.suffix == suffix:
@@ -97,3 +100,4 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
             elif not suffix:
                 with open(file, "rb") as written:
                     os.fsync(written.fileno())
+        move_aside(path)

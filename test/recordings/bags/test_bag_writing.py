@@ -1,6 +1,8 @@
+import resource
+
 import numpy as np
 import pytest
-from bag_support import START_NS, waved
+from bag_support import START_NS, make_bag, waved
 from rosbags.highlevel import AnyReader
 
 from marg_fusion.errors import MargFusionError
@@ -51,4 +53,38 @@ def test_a_failure_leaves_nothing_behind(tmp_path, name):
     with pytest.raises(MargFusionError, match="stamps"), writing_bag(tmp_path / name) as bag:
         bag.write(messages.vector3("/bias", STAMPS, "imu", SOURCE.gyro))
         bag.write(messages.vector3("/bias", -STAMPS, "imu", SOURCE.gyro))
+    assert not list(tmp_path.iterdir())
+
+
+def write_bias(path):
+    with writing_bag(path) as bag:
+        bag.write(messages.vector3("/bias", STAMPS, "imu", SOURCE.gyro))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("storage", ["mcap", "db3"])
+def test_only_our_own_bag_is_replaced(tmp_path, storage):
+    path = tmp_path / f"out.{storage}"
+    theirs = make_bag(tmp_path / "theirs", SOURCE, storage).read_bytes()
+    for kept, data in (("out.backup", theirs), ("out.backup2", theirs[:99])):
+        path.write_bytes(data)
+        with pytest.raises(KeyboardInterrupt), writing_bag(path):
+            raise KeyboardInterrupt
+        assert path.read_bytes() == data
+        with pytest.warns(UserWarning, match=f"kept as .*{kept}.{storage}"):
+            write_bias(path)
+        write_bias(path)
+        assert (tmp_path / f"{kept}.{storage}").read_bytes() == data
+    assert len(list(tmp_path.glob("out*"))) == 3
+
+
+@pytest.mark.parametrize("name", ["out", "out.mcap", "out.db3"])
+def test_a_full_disk_is_reported(tmp_path, name):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(MargFusionError, match="space"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        try:
+            write_bias(tmp_path / name)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.iterdir())
