@@ -43,6 +43,7 @@ setup(
         "tqdm",
     ],
     extras_require={
+        "ulog": ["pyulog"],
         "test": [
             "allantools",
             "hypothesis",
@@ -50,11 +51,12 @@ setup(
             "mypy",
             "psutil",
             "pytest>=7,<9",  # The launch_testing plugin of a ROS install crashes pytest 9.
+            "pyulog",
             "ruff",
             "types-PyYAML",
             "vqf",
             "wheel",
-        ]
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-calibration", type=Path, metavar="YAML", help="save the one made at --pose")
     add("--namespace", help="bags: the body to track, of several; it prefixes the frames too")
     add("--fixed-frame", default="odom", metavar="FRAME", help="the world frame (default: odom)")
-    inputs.add_input_arguments(parser)
+    inputs.add_input_arguments(parser, joins=False)
     filter_options.add_filter_arguments(parser)
 
 

@@ -3,20 +3,27 @@
 from pathlib import Path
 
 from marg_fusion.errors import InputError
+from marg_fusion.recordings.folders import tables_in
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording
 from marg_fusion.recordings.source import Source, gathered
 
 __all__ = ["ReadOptions", "Recording", "open_recording", "read_recording"]
 
+Paths = Path | str | list[Path] | list[str]
+
 _BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
 _BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"rosbag2_bagfile_information")
 
 
 def kind_of(path: Path) -> str:
-    """One of "bag", "mat" and "csv": by the first bytes, or else by the name."""
+    """One of "bag", "mat", "ulog" and "csv": by the first bytes, or else by the name."""
     if path.is_dir():
-        return "bag"
+        is_bag = any(
+            file.name == "metadata.yaml" or file.suffix in (*_BAG_SUFFIXES, ".active")
+            for file in path.iterdir()
+        )
+        return "bag" if is_bag or not tables_in(path) else "csv"
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is a pipe or a device; save the data to a file first")
     try:
@@ -28,12 +35,18 @@ def kind_of(path: Path) -> str:
         raise InputError(f"{path} is empty; check that it is the right file")
     if head.startswith(_BAG_MARKS) or path.suffix.lower() in _BAG_SUFFIXES:
         return "bag"
+    if head.startswith(b"ULog\x01") or path.suffix.lower() == ".ulg":
+        return "ulog"
     return "mat" if head.startswith(b"MATLAB ") or path.suffix.lower() == ".mat" else "csv"
 
 
-def open_recording(path: Path | str, options: ReadOptions | None = None) -> Source:
-    """Open a bag, a CSV file or a .mat file, to be read in blocks. Use it in a `with`."""
-    path, options = Path(path), options or ReadOptions()
+def open_recording(path: Paths, options: ReadOptions | None = None) -> Source:
+    """Open a bag, a .mat or .ulg file, or one or more tables, to be read in blocks, in a `with`."""
+    paths = [Path(one) for one in (path if isinstance(path, list | tuple) else [path])]
+    path, options = paths[0], options or ReadOptions()
+    for one in paths:
+        if len(paths) > 1 and (kind_of(one) != "csv" or one.is_dir()):
+            raise InputError(f"only text tables can be joined, and {one} is none; name it alone")
     kind = kind_of(path)
     # Imported here, because the simulator's users must not pay for rosbags or SciPy.
     if kind == "bag":
@@ -44,11 +57,15 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Sour
         from marg_fusion.recordings.mat import MatSource
 
         return MatSource(path, options)
+    if kind == "ulog":
+        from marg_fusion.recordings.ulog import ULogSource
+
+        return ULogSource(path, options)
     from marg_fusion.recordings.csv.reader import CsvSource
 
-    return CsvSource(path, options)
+    return CsvSource(paths, options)
 
 
-def read_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
+def read_recording(path: Paths, options: ReadOptions | None = None) -> Recording:
     with open_recording(path, options) as source:
         return gathered(source.blocks())

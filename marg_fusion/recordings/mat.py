@@ -29,11 +29,14 @@ class Variables:
                 f"cannot read {path} as a MATLAB file ({error}): it is cut off, damaged or of "
                 "another kind; copy it again, or save it again with -v7"
             ) from None
-        if missing := [name for name in required if name not in self.content]:
+        self.require(required)
+
+    def require(self, names: tuple[str, ...]) -> None:
+        if missing := [name for name in names if name not in self.content]:
             present = ", ".join(name for name in self.content if not name.startswith("__"))
             raise InputError(
-                f"{path} lacks {', '.join(missing)}; it has {present or 'nothing'}. Save it with "
-                "the variables imu_gyr, imu_acc, imu_mag and sampling_rate"
+                f"{self._path} lacks {', '.join(missing)}; it has {present or 'nothing'}. Save it "
+                "with the variables imu_gyr, imu_acc, imu_mag and sampling_rate"
             )
 
     def table(self, name: str, width: int, rows: int | None = None) -> Array:
@@ -59,7 +62,7 @@ class Variables:
 class MatSource(Source):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path, options)
-        variables = Variables(path, ("imu_gyr", "imu_acc"))
+        variables = Variables(path, tuple(_SENSORS[sensor][0] for sensor in options.needed))
         present = set(variables.content)
         if options.mag_columns.lower() == NONE:
             present.discard("imu_mag")
@@ -68,7 +71,9 @@ class MatSource(Source):
         rate_hz = options.rate or variables.rate_hz()
         if not options.rate:
             self.guesses.append(f"time: sampling_rate, {rate_hz:g} Hz")
-        count = len(variables.table("imu_gyr", 3))
+        first = next((name for name, _ in _SENSORS.values() if name in present), "imu_gyr")
+        variables.require((first,))
+        count = len(variables.table(first, 3))
         found: dict[str, Any] = {}
         for sensor, (name, usual_unit) in _SENSORS.items():
             if name in present:
@@ -80,7 +85,7 @@ class MatSource(Source):
             self.guesses.append("truth: opt_quat")
         if "movement" in present:
             found["moving"] = variables.table("movement", 1, count).ravel() != 0
-        self._recording = Recording(np.arange(count) / rate_hz, **found)
+        self._recording = Recording.of(np.arange(count) / rate_hz, **found)
 
     def _read(self) -> Iterator[Recording]:
         yield self._recording

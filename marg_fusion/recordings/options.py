@@ -26,3 +26,6 @@ class ReadOptions:
     mag_unit: str = ""
     rate: float = 0.0  # Hz; replaces the stamps.
     with_truth: bool = True
+    device: str = ""  # Whose rows to read, of a table that has several devices'.
+    needed: tuple[str, ...] = ("gyro", "accel")  # Sensors; with none, any one will do.
+    needs_time: bool = True  # Else a magnetometer alone is read without any.

@@ -59,6 +59,13 @@ class Recording:
     covariances: tuple[Array, Array] | None = None  # (3, 3) each: the gyro's and accelerometer's.
     reference: Reference | None = None  # What `truth` was interpolated from.
 
+    @classmethod
+    def of(cls, t: Array, **parts: Any) -> "Recording":
+        """A gyro or an accelerometer that is not among the parts reads NaN."""
+        for name in {"gyro", "accel"} - parts.keys():
+            parts[name] = np.full((len(t), 3), np.nan)
+        return cls(t, **parts)
+
     @property
     def samples(self) -> tuple[Array, Array, Array, Array | None]:
         """The first four arguments of `fuse`."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.settings import SENSORS
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording, Stamps, joined
 from marg_fusion.recordings.units import Unit, given_unit
@@ -37,12 +38,13 @@ class Source:
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
+        self.files = [path]
         self.options = options
         self.guesses: list[str] = []
         self.share_read = 0.0
         self.resources = ExitStack()
         self.units: dict[str, Unit] = {}
-        for sensor in ("gyro", "accel", "mag"):
+        for sensor in SENSORS:
             if text := getattr(options, f"{sensor}_unit"):
                 self.units[sensor] = given_unit(sensor, text)
         if options.rate:

@@ -20,9 +20,9 @@ ARBITRARY = Unit("arbitrary units", 1.0)
 _UNITS = {
     "time": (
         (Unit("s", 1.0), r"s|secs?|seconds?"),
-        (Unit("ms", 1e-3), r"ms|msecs?|millis|milliseconds?"),
-        (Unit("us", 1e-6), r"us|usecs?|micros|microseconds?"),
-        (Unit("ns", 1e-9), r"ns|nsecs?|nanos|nanosecs?|nanoseconds?"),
+        (Unit("ms", 1e-3), r"ms|msecs?|milli(s|secs?|seconds?)?"),
+        (Unit("us", 1e-6), r"us|usecs?|micro(s|secs?|seconds?)?"),
+        (Unit("ns", 1e-9), r"ns|nsecs?|nano(s|secs?|seconds?)?"),
         (Unit("min", 60.0), r"mins?|minutes?"),
     ),
     "gyro": (
@@ -80,7 +80,10 @@ def given_unit(quantity: str, text: str) -> Unit:
     except ValueError:
         factor = math.nan
     if 1e-30 < factor < 1e30:
-        return Unit(f"steps of {factor:g} {si_unit(quantity).name}", factor)
+        named = (
+            unit for unit, _ in _UNITS[quantity] if quantity == "time" and unit.to_si == factor
+        )
+        return next(named, None) or Unit(f"steps of {factor:g} {si_unit(quantity).name}", factor)
     if unit := find_unit(quantity, text):
         return unit
     raise InputError(

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from marg_fusion.cli.common.outputs import progress_bar
+from marg_fusion.cli.common.outputs import check_outputs, progress_bar
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, Recording, kind_of, open_recording
 from marg_fusion.recordings.source import Source, gathered
@@ -15,33 +15,47 @@ from marg_fusion.recordings.units import unit_names
 
 # Name: placeholder, meaning, and the kinds of file it is for.
 _OPTIONS = {
-    "imu_topic": ("TOPIC", "bags: the Imu topic", "bag"),
-    "mag_topic": ("TOPIC", "bags: the magnetometer's topic, or none", "bag"),
+    "imu_topic": ("TOPIC", "bags: the Imu topic, or GYRO,ACCEL for two", "bag"),
+    "mag_topic": ("TOPIC", "bags: the magnetometer's topic, or none", "bag ulog"),
     "truth_topic": ("TOPIC", "bags: the true orientation's topic, /tf:FRAME, or none", "bag"),
-    "time_column": ("COLUMN", "CSV: by name, or by number from 1", "csv"),
-    "gyro_columns": ("X,Y,Z", "CSV: likewise", "csv"),
+    "time_column": ("COLUMN", "CSV: by name, or by number from 1; or SEC,NANOSEC", "csv"),
+    "gyro_columns": ("X,Y,Z", "CSV: by name or number", "csv"),
     "accel_columns": ("X,Y,Z", "CSV: likewise", "csv"),
     "mag_columns": ("X,Y,Z", "CSV: likewise, or none", "csv mat"),
     "truth_columns": ("W,X,Y,Z", "CSV: the true quaternion, or none", "csv mat"),
+    "device": ("NAME", "CSV: whose rows to read, of several devices", "csv"),
     "separator": ("MARK", "CSV: a character, tab or space", "csv"),
     "encoding": ("NAME", "CSV: such as utf-8 or cp1252", "csv"),
     "time_unit": ("UNIT", f"CSV: {unit_names('time')}, or a factor to s", "csv"),
     **{
-        f"{sensor}_unit": ("UNIT", f"{unit_names(sensor)}, or a factor to SI", "bag csv mat")
+        f"{sensor}_unit": ("UNIT", f"{unit_names(sensor)}, or a factor to SI", "bag csv mat ulog")
         for sensor in ("gyro", "accel", "mag")
     },
 }
-_KIND_NAMES = {"bag": "a bag", "csv": "a text table", "mat": "a .mat file"}
+_KIND_NAMES = {"bag": "a bag", "csv": "a text table", "mat": "a .mat file", "ulog": "a PX4 log"}
+
+
+class _Files(argparse.Action):
+    """`recording` is the first path, and `more_files` the others."""
+
+    def __call__(self, parser: Any, namespace: Any, paths: Any, option: Any = None) -> None:
+        namespace.recording, *namespace.more_files = paths or [None]
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser, *, optional: bool = False, truth: bool = False
+    parser: argparse.ArgumentParser,
+    *,
+    optional: bool = False,
+    truth: bool = False,
+    joins: bool = True,
 ) -> None:
     parser.add_argument(
         "recording",
         type=Path,
-        nargs="?" if optional else None,
-        help="a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a CSV file or a .mat file",
+        nargs="*" if optional else "+" if joins else 1,
+        action=_Files,
+        help="a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a .ulg or .mat file, or a CSV "
+        "file; or a CSV file for each sensor, by name or as a folder",
     )
     group = parser.add_argument_group("reading", "Each of these overrides a guess.")
     for name, (placeholder, meaning, _) in _OPTIONS.items():
@@ -53,7 +67,7 @@ def add_input_arguments(
     group.add_argument(
         "--use-bag-time", action="store_true", help="bags: take the recorder's times as the stamps"
     )
-    parser.set_defaults(with_truth=truth)
+    parser.set_defaults(with_truth=truth, more_files=[])
 
 
 def _flag(name: str) -> str:
@@ -69,7 +83,8 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
 
 def open_input(arguments: argparse.Namespace, path: Path | None = None, **changes: Any) -> Source:
     """Open the command's recording, or another with the same options, and print the guesses."""
-    path = path or arguments.recording
+    paths = [path] if path else [arguments.recording, *arguments.more_files]
+    path = paths[0]
     options = replace(read_options(arguments), **changes)
     kind = kind_of(path)
     for name, (_, _, kinds) in _OPTIONS.items():
@@ -79,12 +94,14 @@ def open_input(arguments: argparse.Namespace, path: Path | None = None, **change
             )
     if options.use_bag_time and kind != "bag":
         raise InputError(f"--use-bag-time does not apply to {path}, {_KIND_NAMES[kind]}")
-    source = open_recording(path, options)
-    print_guesses(path, source.guesses)
+    source = open_recording(paths, options)
+    if source.files != [path]:  # The command has checked its outputs against `path` alone.
+        check_outputs([getattr(arguments, name, None) for name in ("output", "plot")], source.files)
+    print_guesses(", ".join(map(str, paths)), source.guesses)
     return source
 
 
-def print_guesses(path: Path, guesses: list[str]) -> None:
+def print_guesses(path: Path | str, guesses: list[str]) -> None:
     print(f"Reading {path}", *guesses, sep="\n  ", file=sys.stderr)
 
 

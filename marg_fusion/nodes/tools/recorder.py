@@ -13,9 +13,9 @@ from marg_fusion.errors import InputError, MargFusionError
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.input_topic import InputTopic
 from marg_fusion.nodes.tools.probe import Probe
-from marg_fusion.recordings.bags.stamp_pairing import pair
 from marg_fusion.recordings.options import NONE
 from marg_fusion.recordings.recording import Recording
+from marg_fusion.recordings.stamp_pairing import pair
 
 PATIENCE_S = 10.0  # For a topic to appear, and again for its first message.
 DISCOVERY_S = 1.0  # After the first topic appears, for the others to follow.

@@ -1,20 +1,19 @@
 """Any bag's topics and messages, made fit for a ROS 2 bag."""
 
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys import get_types_from_msg
 
 from marg_fusion.recordings.bags.bag import Bag
+from marg_fusion.recordings.bags.definitions import store_of, types_in
 from marg_fusion.recordings.bags.messages import TF, typestore
 from marg_fusion.recordings.bags.salvage.common import Message, Topic
 
 _HEADER = "std_msgs/msg/Header"
-_IDL_PART = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
 class BagCopy:
@@ -33,7 +32,7 @@ class BagCopy:
         types = get_types_from_msg(topic.definition, msgtype)
         for name in (_HEADER, "builtin_interfaces/msg/Time"):  # ROS 2's header has no `seq`.
             types[name] = typestore().fielddefs[name]
-        self._converters[topic.name] = store = _store_of(types)
+        self._converters[topic.name] = store = store_of(types)
         definition = store.generate_msgdef(msgtype, ros_version=2)[0]
         return Topic(topic.name, msgtype, False, definition, store.hash_rihs01(msgtype))
 
@@ -51,25 +50,15 @@ class BagCopy:
             warnings.warn(f"{count} malformed messages on {name} are not copied", stacklevel=2)
 
 
-def _store_of(types: Any) -> Any:
-    store = get_typestore(Stores.EMPTY)
-    store.register(types)
-    return store
-
-
 def _described(topic: Topic) -> Topic:
     """With the definition and digest that the writer demands, and that older bags lack."""
     if topic.definition and topic.digest:
         return topic
     if topic.definition:
         with suppress(Exception):  # Then the messages are still copied, without it.
-            first, *idl_parts = _IDL_PART.split(topic.definition)
-            types = {} if idl_parts else get_types_from_msg(first, topic.msgtype)
-            for part in idl_parts:
-                types |= get_types_from_idl(part)
-            return topic._replace(digest=_store_of(types).hash_rihs01(topic.msgtype))
+            return topic._replace(digest=store_of(types_in(topic)).hash_rihs01(topic.msgtype))
     if topic.msgtype in typestore().fielddefs:
         return topic._replace(definition="", digest="")
     # rosbag2 also stores an empty definition for a type that it cannot find.
-    empty = _store_of(get_types_from_msg("", topic.msgtype))
+    empty = store_of(get_types_from_msg("", topic.msgtype))
     return topic._replace(definition="", digest=topic.digest or empty.hash_rihs01(topic.msgtype))

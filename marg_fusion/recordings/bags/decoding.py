@@ -23,7 +23,7 @@ from marg_fusion.rotation import Array
 # An Imu's doubles: the orientation, the rate and the acceleration, each with its covariance.
 IMU_DOUBLES = 37
 GYRO, ACCEL = slice(13, 16), slice(25, 28)
-GYRO_COVARIANCE, ACCEL_COVARIANCE = slice(16, 25), slice(28, 37)
+IMU_PLACES = {"gyro": GYRO, "accel": ACCEL}
 
 # By the second byte of a CDR message: its byte order, and the alignment of a double.
 _ENCAPSULATIONS = {0: (">", 8), 1: ("<", 8), 6: (">", 4), 7: ("<", 4)}

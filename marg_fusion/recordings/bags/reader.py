@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,107 +12,132 @@ from marg_fusion.errors import InputError
 from marg_fusion.recordings.bags import topic_choice
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.decoding import (
-    ACCEL,
-    ACCEL_COVARIANCE,
-    GYRO,
-    GYRO_COVARIANCE,
     IMU_DOUBLES,
+    IMU_PLACES,
+    Decoded,
     decode,
     orientations,
 )
-from marg_fusion.recordings.bags.stamp_pairing import pair
+from marg_fusion.recordings.bags.messages import IMU
+from marg_fusion.recordings.bags.nested import UnwrappedBag
+from marg_fusion.recordings.bags.sensor_topics import choose_sensors
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording, Reference, Stamps, unit_quaternions
 from marg_fusion.recordings.source import BLOCK_SAMPLES, Source, TimeAxis, gathered
+from marg_fusion.recordings.streams import Stream
 from marg_fusion.rotation import Array
 
 _HELD_SAMPLES = 4000  # Kept back from each block, in case their readings were recorded late.
 
 
+class _Topic:
+    """One topic's messages, until they are decoded."""
+
+    def __init__(self, bag: Bag, name: str, use_bag_time: bool) -> None:
+        # The recorder's time, the message, and the count of samples before it.
+        self.messages: list[tuple[int, bytes, int]] = []
+        self.frame_id = ""
+        self._topic, self._use_bag_time = bag.topics[name], use_bag_time
+
+    def decoded(self) -> tuple[Decoded, Stamps, Stamps]:
+        """The sound messages, with the recorder's times and their order."""
+        times, payloads, order = list(zip(*self.messages, strict=True)) or [()] * 3
+        doubles = IMU_DOUBLES if self._topic.msgtype == IMU else 3
+        found = decode(payloads, doubles, self._topic.is_ros1)
+        self.frame_id = found.frame_id or self.frame_id
+        received_ns, good = np.array(times, np.int64), found.is_sound
+        stamp_ns = received_ns if self._use_bag_time else found.stamp_ns
+        sound = found._replace(stamp_ns=stamp_ns[good], values=found.values[good])
+        return sound, received_ns[good], np.array(order, np.int64)[good]
+
+    def readings(self, quantity: str, values: Array) -> tuple[Array, Array]:
+        """A quantity's columns, and the last covariance. Drivers seldom change that."""
+        if self._topic.msgtype != IMU:
+            return values, np.zeros((3, 3))
+        place = IMU_PLACES[quantity]
+        spread = values[-1, place.stop : place.stop + 9].copy() if len(values) else np.zeros(9)
+        return values[:, place].copy(), spread.reshape(3, 3)
+
+
 class _Sensor:
     """Collects one IMU's messages, and turns them into blocks."""
 
-    def __init__(self, bag: Bag, imu: str, options: ReadOptions, axis: TimeAxis) -> None:
-        self.imu = topic_choice.choose_imu(bag, imu)
-        self.mag = topic_choice.choose_mag(bag, self.imu, options.mag_topic)
+    def __init__(self, bag: Bag, options: ReadOptions, axis: TimeAxis) -> None:
+        self.sources = choose_sensors(bag, options)  # The topic of each quantity.
+        self.imu = next(iter(self.sources.values()))  # Its messages are the samples.
         self.truth, self._truth_frame = (
             topic_choice.choose_truth(bag, self.imu, options.truth_topic)
             if options.with_truth
             else ("", "")
         )
-        self.topics = {self.imu, self.mag, self.truth} - {""}
+        self.topics = {*self.sources.values(), self.truth} - {""}
         self._bag, self._axis, self._use_bag_time = bag, axis, options.use_bag_time
-        self._samples: list[tuple[int, bytes]] = []
-        self._readings: list[tuple[int, bytes, int]] = []  # With the count of samples before.
+        self._inputs = {t: _Topic(bag, t, options.use_bag_time) for t in self.sources.values()}
+        self._samples = self._inputs[self.imu].messages
+        self._streams = {q: Stream(q) for q, topic in self.sources.items() if topic != self.imu}
+        self._covariances = {"gyro": np.zeros((3, 3)), "accel": np.zeros((3, 3))}
         self._poses: list[tuple[int, list[float]]] = []
-        self._samples_done = self._malformed = self._other_clock_ns = self._poses_done = 0
-        self._mag_frame_id = ""
+        self._samples_done = self._malformed = self._poses_done = 0
 
     def take(self, topic: str, time_ns: int, data: bytes) -> bool:
         """True when a block is ready."""
         if topic == self.truth:
             for stamp_ns, q in orientations(self._bag.topics[topic], self._truth_frame, data):
                 self._poses.append((time_ns if self._use_bag_time else stamp_ns, q))
-        if topic == self.imu:
-            self._samples.append((time_ns, data))
-            return len(self._samples) >= BLOCK_SAMPLES + _HELD_SAMPLES
-        if topic == self.mag:
-            self._readings.append((time_ns, data, self._samples_done + len(self._samples)))
-        return False
+        waiting = len(self._samples)
+        if topic in self._inputs:
+            self._inputs[topic].messages.append((time_ns, data, self._samples_done + waiting))
+        return topic == self.imu and waiting + 1 >= BLOCK_SAMPLES + _HELD_SAMPLES
 
     def block(self, is_last: bool) -> Recording:
-        count = len(self._samples) if is_last else BLOCK_SAMPLES
-        received_ns = np.array([sample[0] for sample in self._samples], np.int64)
-        payloads = [sample[1] for sample in self._samples]
-        imu = decode(payloads, IMU_DOUBLES, self._bag.topics[self.imu].is_ros1)
-        stamp_ns = received_ns if self._use_bag_time else imu.stamp_ns
-        sound = np.flatnonzero(imu.is_sound)
-        kept = sound[sound < count]
-        self._malformed += count - len(kept)
-        block = Recording(
-            self._axis.seconds(stamp_ns[kept]),
-            imu.values[kept, GYRO],
-            imu.values[kept, ACCEL],
-            stamp_ns=stamp_ns[kept],
-            frame_id=imu.frame_id,
-            received_ns=received_ns[kept],
+        taken = len(self._samples) if is_last else BLOCK_SAMPLES
+        lead = self._inputs[self.imu]
+        samples, received_ns, order = lead.decoded()
+        count = int(np.sum(order < self._samples_done + taken))
+        self._malformed += taken - count
+        parts: dict[str, Any] = {
+            quantity: self._readings(quantity, samples.values[:count])
+            for quantity in self.sources.keys() - self._streams.keys()
+        }
+        self._feed_streams()
+        for quantity, stream in self._streams.items():
+            parts[quantity], used_ns = stream.onto(samples.stamp_ns, count, order)
+            if quantity == "mag":
+                parts["mag_ns"] = np.append(used_ns, stream.waiting_ns) if is_last else used_ns
+        t = self._axis.seconds(samples.stamp_ns[:count])
+        if "mag_ns" in parts:
+            parts["mag_t"] = self._axis.seconds(parts.pop("mag_ns"))
+            parts["mag_frame_id"] = self._inputs[self.sources["mag"]].frame_id
+        block = Recording.of(
+            t,
+            stamp_ns=samples.stamp_ns[:count],
+            frame_id=lead.frame_id,
+            received_ns=received_ns[:count],
+            covariances=(self._covariances["gyro"], self._covariances["accel"]),
+            reference=self._reference() if self._poses else None,
+            **parts,
         )
-        if len(kept):  # Drivers seldom change these, so one message speaks for the block.
-            last = imu.values[kept[-1]].copy()
-            spreads = last[GYRO_COVARIANCE].reshape(3, 3), last[ACCEL_COVARIANCE].reshape(3, 3)
-            block = replace(block, covariances=spreads)
-        if self.mag:
-            mag, mag_ns = self._field(stamp_ns, sound, len(kept), is_last)
-            mag_t = self._axis.seconds(mag_ns)
-            block = replace(block, mag=mag, mag_t=mag_t, mag_frame_id=self._mag_frame_id)
-        if self._poses:
-            block = replace(block, reference=self._reference())
-        del self._samples[:count]
-        self._samples_done += count
+        del self._samples[:taken]
+        self._samples_done += taken
         if is_last:
             self._warn()
         return block
 
-    def _field(
-        self, stamp_ns: Stamps, sound: Stamps, count: int, is_last: bool
-    ) -> tuple[Array, Stamps]:
-        """A row for each of the first `count` sound samples, and the used readings' stamps."""
-        received_ns, payloads, before = list(zip(*self._readings, strict=True)) or [()] * 3
-        readings = decode(payloads, 3, self._bag.topics[self.mag].is_ros1)
-        self._mag_frame_id = readings.frame_id or self._mag_frame_id
-        self._malformed += int((~readings.is_sound).sum())
-        good = np.flatnonzero(readings.is_sound)
-        mag_ns = (np.array(received_ns, np.int64) if self._use_bag_time else readings.stamp_ns)[
-            good
-        ]
-        before_sound = np.searchsorted(sound, np.array(before, int)[good] - self._samples_done)
-        target, offset_ns = pair(stamp_ns[sound], mag_ns, before_sound)
-        self._other_clock_ns = offset_ns or self._other_clock_ns
-        is_due = target < count
-        mag = np.full((count, 3), np.nan)
-        mag[target[is_due]] = readings.values[good[is_due]]  # Of several, the last one stays.
-        self._readings = [self._readings[index] for index in good[~is_due]]
-        return mag, mag_ns if is_last else mag_ns[is_due]
+    def _readings(self, quantity: str, values: Array) -> Array:
+        readings, covariance = self._inputs[self.sources[quantity]].readings(quantity, values)
+        if len(readings):
+            self._covariances[quantity] = covariance
+        return readings
+
+    def _feed_streams(self) -> None:
+        for name in self._inputs.keys() - {self.imu}:
+            topic = self._inputs[name]
+            found, _, order = topic.decoded()
+            self._malformed += len(topic.messages) - len(order)
+            topic.messages.clear()
+            for quantity, stream in self._streams.items():
+                if self.sources[quantity] == name:
+                    stream.add(found.stamp_ns, self._readings(quantity, found.values), order)
 
     def _reference(self) -> Reference:
         stamp_ns, rows = zip(*self._poses, strict=True)
@@ -124,12 +150,14 @@ class _Sensor:
             warnings.warn(
                 f"{self._bag.path}: left out {self._malformed} malformed messages", stacklevel=2
             )
-        if self._other_clock_ns:
-            warnings.warn(
-                f"the stamps on {self.mag} are {self._other_clock_ns / 1e9:+.3f} s from those on "
-                f"{self.imu}, so readings are paired in order of arrival. Stamp both by one clock",
-                stacklevel=2,
-            )
+        for quantity, stream in self._streams.items():
+            if stream.other_clock_ns:
+                warnings.warn(
+                    f"the stamps on {self.sources[quantity]} are "
+                    f"{stream.other_clock_ns / 1e9:+.3f} s from those on {self.imu}, so readings "
+                    "are paired in order of arrival. Stamp both by one clock",
+                    stacklevel=2,
+                )
         if self._truth_frame and not self._poses_done:
             raise InputError(
                 f"--truth-topic: {self.truth} has no transform to the frame '{self._truth_frame}'; "
@@ -141,12 +169,16 @@ class BagSource(Source):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path, options)
         with self.resources:
-            self._bag = bag = self.resources.enter_context(Bag(path))
-            self._sensor = sensor = _Sensor(bag, options.imu_topic, options, TimeAxis())
+            self._bag = bag = self.resources.enter_context(UnwrappedBag(path))
+            self._sensor = sensor = _Sensor(bag, options, TimeAxis())
             self.resources = self.resources.pop_all()
         self.imu_topic = sensor.imu
-        roles = {"imu": sensor.imu, "mag": sensor.mag, "truth": sensor.truth}
-        for role, topic in list(roles.items())[: 2 + options.with_truth]:
+        roles = {name: sensor.sources.get(name, "") for name in ("gyro", "accel")}
+        roles = {"imu": roles["gyro"]} if roles["gyro"] == roles["accel"] else roles
+        roles |= {"mag": sensor.sources.get("mag", "")}
+        if options.with_truth:
+            roles["truth"] = sensor.truth
+        for role, topic in roles.items():
             found = topic and f"{topic} ({bag.topics[topic].msgtype}, {bag.counts[topic]} messages)"
             self.guesses.append(f"{role}: {found or 'none'}")
         self.guesses += [f"{name}: in {unit.name}" for name, unit in self.units.items()]
@@ -182,7 +214,9 @@ def read_imus(
         sensors = {}
         for topic in topics:
             mag_topic = (mag_topics or {}).get(topic, options.mag_topic)
-            sensors[topic] = _Sensor(bag, topic, replace(options, mag_topic=mag_topic), axis)
+            sensors[topic] = _Sensor(
+                bag, replace(options, imu_topic=topic, mag_topic=mag_topic), axis
+            )
         blocks: dict[str, list[Recording]] = {topic: [] for topic in topics}
         listeners = {
             name: [topic for topic in sensors if name in sensors[topic].topics]

@@ -33,6 +33,8 @@ def named(bag: Bag, given: str, option: str, *msgtypes: str) -> str:
     for name in (given, "/" + given.lstrip("/"), given.lstrip("/")):
         if name in choices:
             return name
+        if len(inner := [choice for choice in choices if choice.startswith(f"{name}:")]) == 1:
+            return inner[0]
     kind = msgtypes[0].rpartition("/")[2]
     raise InputError(
         f"{option}: {bag.path} has no {kind} messages on {given}; "
@@ -51,30 +53,25 @@ def _only(bag: Bag, choices: list[str], what: str, option: str) -> str:
 
 def imu_choices(bag: Bag) -> list[str]:
     """By REP-145, imu/data beside imu/data_raw is the same sensor after a filter."""
-    names = of_type(bag, IMU)
+    names = _outermost(of_type(bag, IMU))
     return [name for name in names if f"{name}_raw" not in names]
 
 
-def choose_imu(bag: Bag, given: str) -> str:
-    if given:
-        return named(bag, given, "--imu-topic", IMU)
-    if not (choices := imu_choices(bag)):
-        present = ", ".join(f"{n} ({t.msgtype})" for n, t in bag.topics.items() if bag.counts[n])
-        raise InputError(
-            f"{bag.path} has no sensor_msgs/Imu messages; record the IMU's topic. It has "
-            + (present or "no readable messages at all")
-        )
-    return _only(bag, choices, "Imu", "--imu-topic")
+def _outermost(names: list[str]) -> list[str]:
+    """What is nested in a vendor's message counts only if there is nothing else."""
+    return [name for name in names if ":" not in name] or names
+
+
+def likeness(first: str, second: str) -> tuple[int, bool]:
+    """How many words two names begin with, and whether they share a namespace."""
+    first, second = first.replace(":", "/"), second.replace(":", "/")
+    words = [name.strip("/").replace("_", "/_").split("/") for name in (first, second)]
+    shared = sum(itertools.takewhile(bool, map(operator.eq, *words)))
+    return shared, first.rpartition("/")[0] == second.rpartition("/")[0]
 
 
 def _nearest(bag: Bag, imu: str, choices: list[str]) -> list[str]:
     """Those whose names begin most like the IMU's, without those that are nearer another IMU."""
-
-    def likeness(first: str, second: str) -> tuple[int, bool]:
-        words = [name.strip("/").replace("_", "/_").split("/") for name in (first, second)]
-        shared = sum(itertools.takewhile(bool, map(operator.eq, *words)))
-        return shared, first.rpartition("/")[0] == second.rpartition("/")[0]
-
     others = [other for other in imu_choices(bag) if other not in (imu, f"{imu}_raw")]
     own = [c for c in choices if all(likeness(c, imu) >= likeness(c, o) for o in others)]
     best = max((likeness(name, imu) for name in own), default=None)
@@ -86,7 +83,9 @@ def choose_mag(bag: Bag, imu: str, given: str) -> str:
         types = (MAGNETIC_FIELD, VECTOR3)
         return "" if given.lower() == NONE else named(bag, given, "--mag-topic", *types)
     # Early ROS 1 drivers published the field as a plain vector.
-    choices = of_type(bag, MAGNETIC_FIELD) or [
+    choices = of_type(bag, MAGNETIC_FIELD)
+    is_nested = ":" in imu
+    choices = (choices if is_nested else _outermost(choices)) or [
         name for name in of_type(bag, VECTOR3) if name.rpartition("/")[2].startswith("mag")
     ]
     return _only(bag, _nearest(bag, imu, choices), "magnetometer", "--mag-topic")

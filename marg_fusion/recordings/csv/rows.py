@@ -1,4 +1,4 @@
-"""The numbers in a table's rows: by NumPy where the rows are clean, and else one by one."""
+"""Step 8: the numbers in a table's rows: by NumPy where the rows are clean, and else one by one."""
 
 import math
 import re
@@ -10,8 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.csv.cells import SPACES, clock_seconds, is_comment, is_number, split
-from marg_fusion.recordings.csv.columns import Columns
+from marg_fusion.recordings.csv.cells import (
+    SPACES,
+    clock_seconds,
+    is_comment,
+    is_number,
+    looks_numeric,
+    split,
+)
+from marg_fusion.recordings.csv.devices import listed, several_devices
+from marg_fusion.recordings.csv.layout import Layout
+from marg_fusion.recordings.csv.text import Block
 from marg_fusion.rotation import Array
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
@@ -19,32 +28,41 @@ _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 class Rows(NamedTuple):
     time: NDArray[np.longdouble]  # A double cannot hold nanoseconds since 1970.
-    values: Array  # Each quantity's columns in turn, and last any nanoseconds.
+    values: Array  # Of the layout's value columns.
     is_blank: NDArray[np.bool_]  # For each value: its cell was empty, as opposed to "nan".
 
 
-def read_rows(columns: Columns) -> Iterator[tuple[Rows, float]]:
+def read_rows(layout: Layout) -> Iterator[tuple[Rows, float]]:
     """Blocks of rows, each with the share of the file that has been read."""
-    table, parser = columns.table, _Parser(columns)
+    table, parser = layout.table, _Parser(layout)
     for block in table.text.blocks(skipping=table.first_line):
-        yield parser.parse(block.lines, block.first_number), block.share_read
+        yield parser.parse(block), block.share_read
+    parser.require_the_device()
     parser.warn_of_lines_left_out()
 
 
 class _Parser:
-    def __init__(self, columns: Columns) -> None:
-        self._table = table = columns.table
-        self._time_column = next(iter(columns.time), None)
-        self._columns = [c for found in columns.quantities.values() for c in found]
-        self._columns += columns.time[1:]
-        self._wanted = columns.time[:1] + self._columns
-        self._comma_columns = columns.with_decimal_commas
-        self._width, self._named = table.usual_width, table.named_width
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._table = layout, layout.table
+        self._time_column = next(iter(layout.clock.columns), None)
+        self._columns = layout.value_columns
+        self._wanted = [*layout.clock.columns[:1], *self._columns]
+        self._comma_columns = layout.with_decimal_commas()
+        self._width, self._named = layout.table.usual_width, layout.table.named_width
+        self._devices: set[str] = set()
         self._text_lines: list[int] = []
         self._short_line: tuple[int, int] | None = None  # Forgiven only if it is the last.
 
-    def parse(self, lines: list[str], first_number: int) -> Rows:
-        return self._parse_clean(lines) or self._parse_each(lines, first_number)
+    def parse(self, block: Block) -> Rows:
+        clean = not self._layout.clock.is_in_margin and self._parse_clean(block.lines)
+        return clean or self._parse_each(block)
+
+    def require_the_device(self) -> None:
+        if (device := self._layout.device) and device.name not in self._devices:
+            raise InputError(
+                f"--device: {self._table.path} has no rows of {device.name!r}; choose from "
+                + listed(sorted(self._devices - {""}))
+            )
 
     def warn_of_lines_left_out(self) -> None:
         table = self._table
@@ -68,6 +86,16 @@ class _Parser:
             widths = {line.count(separator) + 1 for line in lines}
         if widths != {self._width} or self._short_line or any('"' in line for line in lines):
             return None
+        delimiter = None if separator == SPACES else separator
+        if device := self._layout.device:
+            if device.column >= self._width:
+                return None
+            owners = [line.split(delimiter)[device.column].strip() for line in lines]
+            self._devices.update(owners)
+            own = [line for line, owner in zip(lines, owners, strict=True) if owner == device.name]
+            if not own or "" in owners or (len(own) < len(lines) and not device.is_chosen):
+                return None
+            lines = own
         if self._comma_columns:  # Swapped, so that a point among them is not passed over.
             if separator == "," or self._comma_columns != set(self._wanted):
                 return None
@@ -79,7 +107,7 @@ class _Parser:
                 lines,
                 np.dtype(layout),
                 comments=None,
-                delimiter=None if separator == SPACES else separator,
+                delimiter=delimiter,
                 usecols=[self._wanted[0], *self._columns],
                 ndmin=1,
             )
@@ -89,14 +117,22 @@ class _Parser:
             return None
         return Rows(rows["time"], rows["values"], np.zeros(rows["values"].shape, bool))
 
-    def _parse_each(self, lines: list[str], first_number: int) -> Rows:
+    def _parse_each(self, block: Block) -> Rows:
         times, values, blanks = [], [], []
-        for number, line in enumerate(lines, first_number):
+        for number, line in enumerate(block.lines, block.first_number):
             cells = split(line, self._table.separator)
-            if not self._is_sample(cells, number):
+            if not self._holds_data(cells, number):
                 continue
             cells += [""] * (len(self._table.names) - len(cells))
-            times.append(self._time(cells, number))
+            is_sample = any(cells[column] for column in self._layout.of_sample)
+            if not self._is_the_devices(cells, is_sample):
+                continue
+            if not is_sample:  # Another sensor's row, which goes by its place and may have no time.
+                times.append(np.longdouble(0))
+            elif self._layout.clock.is_in_margin:
+                times.append(self._arrival(block.margins[number - block.first_number], number))
+            else:
+                times.append(self._time(cells, number))
             values.append([self._value(cells, column, number) for column in self._columns])
             blanks.append([not cells[column] for column in self._columns])
         shape = (len(times), len(self._columns))
@@ -106,13 +142,30 @@ class _Parser:
             np.array(blanks, bool).reshape(shape),
         )
 
-    def _is_sample(self, cells: list[str], number: int) -> bool:
+    def _is_the_devices(self, cells: list[str], is_sample: bool) -> bool:
+        if not (device := self._layout.device):
+            return True
+        self._devices.add(owner := cells[device.column])
+        if owner in (device.name, "") or device.is_chosen:
+            return owner in (device.name, "")
+        if is_sample:
+            raise several_devices(self._table, device.column, [device.name, owner])
+        return True
+
+    def _arrival(self, margin: str, number: int) -> np.longdouble:
+        if (seconds := clock_seconds(margin)) is None:
+            raise InputError(
+                f"{self._table.path}, line {number} has no time before it; give --rate"
+            )
+        return seconds
+
+    def _holds_data(self, cells: list[str], number: int) -> bool:
         table = self._table
         if not any(cells) or cells in table.header_rows or cells == ["\x1a"]:
             return False
         if is_comment(cells):
             return False
-        if not any(is_number(cell) or cell.lower() == "nan" for cell in cells):
+        if not any(map(looks_numeric, cells)):
             self._text_lines.append(number)
             return False
         if self._short_line:
@@ -128,10 +181,10 @@ class _Parser:
         return True
 
     def _optional_from(self, width: int) -> int:
-        """How many columns from `width` on are in whole sets after the gyro and accelerometer."""
-        optional = self._columns[6:]
-        sets = [optional[:3], optional[3:]] if len(optional) == 7 else [optional]
-        return sum(len(columns) for columns in sets if columns and min(columns) >= width)
+        """How many columns from `width` on are in whole sets that a sample can do without."""
+        layout = self._layout
+        sets = [found for found in layout.quantities.values() if found[0] not in layout.of_sample]
+        return sum(len(columns) for columns in sets if min(columns) >= width)
 
     def _wrong_width(self, number: int, width: int) -> InputError:
         return InputError(
@@ -154,7 +207,8 @@ class _Parser:
     def _time(self, cells: list[str], number: int) -> np.longdouble:
         if self._time_column is None:
             return np.longdouble(0)
-        if (seconds := clock_seconds(cells[self._time_column])) is not None:
+        seconds = clock_seconds(cells[self._time_column], self._layout.clock.counts_ms)
+        if seconds is not None:
             return seconds
         try:
             if math.isfinite(float(plain := self._plain(cells, self._time_column))):
@@ -166,7 +220,7 @@ class _Parser:
     def _not_a_number(self, cells: list[str], column: int, number: int) -> InputError:
         cell = cells[column]
         cure = "correct or remove it"
-        if is_number(re.sub(r"[\s']", "", cell)):
+        if is_number(re.sub(r"[\s'’]", "", cell)):
             mark = "comma" if column in self._comma_columns else "point"
             cure = f"use a decimal {mark} throughout, and no thousands separators"
         elif column == self._time_column:

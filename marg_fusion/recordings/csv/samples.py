@@ -1,92 +1,132 @@
-"""Step 4: stamps and readings from the chosen columns, in the file's own units."""
+"""Step 9: stamps and readings from a layout, in the file's own units."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.csv.columns import INERTIAL, Columns
+from marg_fusion.recordings.csv.layout import Layout
 from marg_fusion.recordings.csv.rows import Rows, read_rows
-from marg_fusion.recordings.recording import Recording, Stamps, unit_quaternions
-from marg_fusion.recordings.source import TimeAxis
-from marg_fusion.recordings.units import Unit, given_unit, si_unit
+from marg_fusion.recordings.csv.time_unit import Motion, guess_unit, usual_step
+from marg_fusion.recordings.recording import Stamps
+from marg_fusion.recordings.streams import Piece
+from marg_fusion.recordings.units import Unit
 from marg_fusion.rotation import Array
 
 _LATEST_NS = 4.6e18  # Half the range of the stamps, so that their differences fit too.
-# A time column without a unit: the first unit in which the usual step is under this many.
-_STEP_LIMITS = (("s", 1.0), ("ms", 200.0), ("us", 2e5), ("ns", np.inf))
+_LONGEST_STEP_AT_WRAP_S = 10.0  # With more, the clock was set back.
 
 
 class Samples:
-    def __init__(self, columns: Columns) -> None:
-        self._columns, table = columns, columns.table
-        self.guesses = [table.describe() + ", decimal commas" * bool(columns.with_decimal_commas)]
-        self._time_unit = si_unit("time")
-        if columns.time:
-            self._time_unit, reason = columns.time_unit or _guess_time_unit(columns)
-            label = table.label(columns.time)
-            self.guesses.append(f"time: {label} in {self._time_unit.name} ({reason})")
+    def __init__(self, layout: Layout, gyro_unit: Unit | None = None) -> None:
+        """`gyro_unit` helps to guess the time's, if it is known."""
+        self._layout, table, clock = layout, layout.table, layout.clock
+        self._places, start = {}, 0  # Where each quantity is in `Rows.values`.
+        for name, found in layout.quantities.items():
+            self._places[name] = slice(start, start + len(found))
+            start += len(found)
+        self._of_sample = np.isin(layout.value_columns, layout.of_sample)
+        self.share_read = 0.0
+        self.unit, reason = (clock.unit, clock.reason) if clock.unit else self._guess(gyro_unit)
+        where = table.label([*clock.columns]) or ("margin" if clock.is_in_margin else "samples")
+        self.text_guess = table.describe() + ", decimal commas" * bool(layout.with_decimal_commas())
+        self.time_guess = f"{where} in {self.unit.name} ({reason})"
 
-    def recordings(self) -> Iterator[tuple[Recording, float]]:
-        """Blocks of samples, each with the share of the file that has been read."""
-        axis, places = TimeAxis(), _places(self._columns)
-        others = places.keys() - set(INERTIAL)
-        waiting = {name: np.full(len(self._columns.quantities[name]), np.nan) for name in others}
-        for rows, share_read in read_rows(self._columns):
-            blanks = [rows.is_blank[:, places[name]].all(axis=1) for name in INERTIAL]
-            is_sample = ~np.all(blanks, axis=0)
-            stamp_ns = self._stamps_ns(rows)[is_sample]
-            found = {name: rows.values[is_sample, places[name]] for name in INERTIAL}
-            for name in others:
+    def pieces(self) -> Iterator[Piece]:
+        """Quantities that are not of the sample may be blank, or on rows of their own."""
+        layout = self._layout
+        waiting = {
+            name: np.full(len(found), np.nan)
+            for name, found in layout.quantities.items()
+            if found[0] not in layout.of_sample
+        }
+        count, latest, wrapped = 0, np.longdouble("nan"), np.longdouble(0)
+        for rows, self.share_read in read_rows(layout):
+            is_sample, times = self._times(rows)
+            found = {name: rows.values[is_sample, place] for name, place in self._places.items()}
+            for name in waiting:
                 found[name], waiting[name] = _moved_to_samples(
-                    rows.values[:, places[name]], is_sample, waiting[name]
+                    rows.values[:, self._places[name]], is_sample, waiting[name]
                 )
-            truth = unit_quaternions(found["truth"]) if "truth" in found else None
-            readings = found["gyro"], found["accel"], found.get("mag")
-            yield Recording(axis.seconds(stamp_ns), *readings, truth, stamp_ns=stamp_ns), share_read
+            if not len(times):
+                continue
+            if not (layout.clock.columns or layout.clock.is_in_margin):
+                times = np.arange(count, count + len(times), dtype=np.longdouble)
+            turns = wrapped + self._wraps(np.append(latest, times))
+            latest, wrapped = times[-1], turns[-1]
+            stamp_ns = self._stamps_ns(times + turns, rows.values[is_sample, -1])
+            if not count:
+                self._compare_with_stated_rate(stamp_ns)
+            count += len(times)
+            yield Piece(stamp_ns, found)
 
-    def reference(self) -> tuple[Stamps, Array]:
-        """The stamp and the truth of every row."""
-        place = _places(self._columns)["truth"]
-        blocks = [(self._stamps_ns(r), r.values[:, place]) for r, _ in read_rows(self._columns)]
-        stamp_ns, truth = map(np.concatenate, zip(*blocks, strict=True))
-        return stamp_ns, unit_quaternions(truth)
+    def _times(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows are samples, and their times."""
+        is_sample = ~np.all(rows.is_blank[:, self._of_sample], axis=1)
+        return is_sample, rows.time[is_sample]
 
-    def _stamps_ns(self, rows: Rows) -> Stamps:
-        time_columns, unit = self._columns.time, self._time_unit
+    def _guess(self, gyro_unit: Unit | None) -> tuple[Unit, str]:
+        """By the first block of rows."""
+        for rows, _ in read_rows(self._layout):
+            is_sample, times = self._times(rows)
+            if len(times):
+                motion = None
+                if {"gyro", "accel"} <= self._places.keys():
+                    gyro, accel = (
+                        rows.values[is_sample, self._places[n]] for n in ("gyro", "accel")
+                    )
+                    motion = Motion(
+                        gyro * (gyro_unit.to_si if gyro_unit else 1), accel, not gyro_unit
+                    )
+                return guess_unit(self._layout.table, times, motion)
+        return guess_unit(self._layout.table, np.empty(0), None)
+
+    def _wraps(self, times: np.ndarray) -> np.ndarray:
+        """For each time after the first, what the counter has lost by beginning again."""
+        steps, lost = np.diff(times), np.zeros(len(times) - 1, np.longdouble)
+        if (steps < 0).any():
+            for period in self._layout.clock.wraps:
+                longest = min(period / 4, _LONGEST_STEP_AT_WRAP_S / self.unit.to_si)
+                lost[(times[:-1] < period) & (times[1:] >= 0) & (steps + period <= longest)] = (
+                    period
+                )
+        return np.cumsum(lost)
+
+    def _stamps_ns(self, times: np.ndarray, parts: Array) -> Stamps:
+        table, clock = self._layout.table, self._layout.clock
         # Rounded, because 1e-3 * 1e9 is not quite a whole number in floating point.
-        stamps = rows.time * np.longdouble(f"{unit.to_si * 1e9:.12g}") * bool(time_columns)
-        if len(time_columns) == 2:
-            stamps = stamps + rows.values[:, -1]
+        stamps = times * np.longdouble(f"{self.unit.to_si * 1e9:.12g}")
+        if clock.fraction:
+            parts_ns = parts * round(clock.fraction.to_si * 1e9)
+            if not (is_part := np.abs(parts_ns) <= 2e9).all():
+                raise InputError(
+                    f"{table.path}: {table.label([clock.columns[1]])} holds "
+                    f"{parts[~is_part][0]:g}, which is no part of a second in "
+                    f"{clock.fraction.name}; correct it, or give --time-column or --rate"
+                )
+            stamps = stamps + parts_ns
         if not (np.abs(stamps) < _LATEST_NS).all():
             raise InputError(
-                f"{self._columns.table.path} has the time {np.abs(rows.time).max():.6g}, too large "
-                f"to be in {unit.name}; give --time-unit or --rate"
+                f"{table.path} has the time {np.abs(times).max():.6g}, too large to be in "
+                f"{self.unit.name}; give --time-unit or --rate"
             )
         return np.rint(stamps).astype(np.int64)
 
-
-def _guess_time_unit(columns: Columns) -> tuple[Unit, str]:
-    """By the steps in the first block of rows."""
-    times = next((rows.time for rows, _ in read_rows(columns)), np.empty(0, np.longdouble))
-    steps = np.diff(times)
-    if not (steps > 0).any():
-        return si_unit("time"), "assumed"
-    # Coarse stamps repeat, so the step is shared among the rows that carry one.
-    step = float(np.median(steps[steps > 0]) * np.mean(steps > 0))
-    unit = given_unit("time", next(name for name, limit in _STEP_LIMITS if step < limit))
-    if 1e9 < times[0] < 4e9 and step <= 1.0:  # Seconds since 1970.
-        unit = si_unit("time")
-    return unit, f"guessed, which makes {1 / (step * unit.to_si):.4g} Hz; see --time-unit"
-
-
-def _places(columns: Columns) -> dict[str, slice]:
-    """Where each quantity is in `Rows.values`."""
-    places, start = {}, 0
-    for name, found in columns.quantities.items():
-        places[name] = slice(start, start + len(found))
-        start += len(found)
-    return places
+    def _compare_with_stated_rate(self, stamp_ns: Stamps) -> None:
+        table, step_ns = self._layout.table, usual_step(stamp_ns.astype(np.longdouble))
+        is_timed = self._layout.clock.columns and step_ns
+        if (
+            is_timed
+            and table.stated_rate_hz
+            and not 0.7 < table.stated_rate_hz * step_ns / 1e9 < 1.4
+        ):
+            warnings.warn(
+                f"{table.path} states a rate of {table.stated_rate_hz:g} Hz, but its times make "
+                f"{1e9 / step_ns:.4g} Hz. The times are used; if they are wrong, give --time-unit "
+                "or --rate",
+                stacklevel=2,
+            )
 
 
 def _moved_to_samples(values: Array, is_sample: np.ndarray, waiting: Array) -> tuple[Array, Array]:

@@ -2,17 +2,29 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.csv.cells import COMMENT_MARKS, SPACES, is_comment, is_number, split
+from marg_fusion.recordings.csv.cells import (
+    COMMENT_MARKS,
+    SPACES,
+    is_comment,
+    is_number,
+    looks_numeric,
+    split,
+)
 from marg_fusion.recordings.csv.text import Text
+from marg_fusion.rotation import Array
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACES}
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _FEWEST_NUMBERS = 3
+SomeTable = TypeVar("SomeTable", bound="Table")
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,23 @@ class Table:
         return max((i + 1 for i, name in enumerate(self.names) if name), default=0)
 
     def first_cells(self, column: int) -> list[str]:
-        return [row[column] for row in self.first_rows if column < len(row)]
+        return [row[column] if column < len(row) else "" for row in self.first_rows]
+
+    def numbers(self, column: int) -> Array:
+        """The first cells, well enough to judge the column by; NaN for what is no number."""
+        return np.array(list(map(_roughly, self.first_cells(column))))
+
+    def rows_with(self, columns: list[int]) -> list[list[str]]:
+        return [row for row in self.first_rows if any(row[c] for c in columns if c < len(row))]
+
+    def with_values_in(self: SomeTable, columns: list[int]) -> SomeTable:
+        """Without the first rows that are blank there, unless all are."""
+        return replace(self, first_rows=self.rows_with(columns) or self.first_rows)
+
+    @property
+    def titles(self) -> list[str]:
+        above = self.text.head[: self.first_line]
+        return [line for line in above if split(line, self.separator) not in self.header_rows]
 
     def describe(self) -> str:
         name = next((k for k, v in SEPARATORS.items() if v == self.separator), repr(self.separator))
@@ -57,23 +85,28 @@ class Table:
         return f"Its columns are {listed}"
 
 
+def _roughly(cell: str) -> float:
+    try:
+        number = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return np.nan
+    return number if abs(number) < 1e100 else np.nan
+
+
 def _is_data(cells: list[str]) -> bool:
-    numbers = sum(is_number(cell) or cell.lower() == "nan" for cell in cells)
+    numbers = sum(map(looks_numeric, cells))
     mostly = 2 * numbers > sum(map(bool, cells)) or numbers >= 2 * _FEWEST_NUMBERS
     return numbers >= _FEWEST_NUMBERS and mostly and not is_comment(cells)
 
 
 def find_table(text: Text, separator: str) -> Table:
     """An empty `separator` is detected."""
-    path, lines = text.path, text.head
+    lines = text.head
     separator = _separator(lines, separator)
     rows = [split(line, separator) for line in lines]
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
     if not data:
-        raise InputError(
-            f"{path} has no rows of numbers in its first {len(lines)} lines; it must be a bag, a "
-            ".mat file, or a table with a row for each sample (see --separator and --encoding)"
-        )
+        raise InputError(text.explain_lack_of_data())
     # A title row may hold a few numbers too, so the table starts at the first of the usual width.
     width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
     first = next(index for index in data if len(rows[index]) >= width)
@@ -112,7 +145,7 @@ def _separator(lines: list[str], given: str) -> str:
     def merit(separator: str) -> tuple[int, int]:
         rows = [cells for line in sample if _is_data(cells := split(line, separator))]
         # Cut at its decimal commas, a row falls into pieces like "25;0", which are no numbers.
-        return len(rows), -sum(bool(c) and not is_number(c) for cells in rows for c in cells)
+        return len(rows), -sum(bool(c) and not looks_numeric(c) for cells in rows for c in cells)
 
     return max(SEPARATORS.values(), key=merit)
 

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from marg_fusion.errors import InputError
+from marg_fusion.recordings.csv.programs import MARGIN
 from marg_fusion.text_files import detect_encoding
 
 _HEAD_BYTES = 1 << 18
 _BLOCK_CHARACTERS = 1 << 21
+_MARGIN = re.compile(f"(?:{MARGIN})?(.*)")
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"ULog\x01": "a PX4 log, which is read only as a recording by itself",
     b"\x89HDF": "an HDF5 file; export it as CSV",
 }
 
@@ -25,6 +28,7 @@ class Block(NamedTuple):
     lines: list[str]
     first_number: int  # As an editor counts lines.
     share_read: float  # Of the file.
+    margins: list[str]  # What stood before each line, if the text has a margin.
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,20 @@ class Text:
     path: Path
     encoding: str
     head: list[str]  # The first lines, by which the later steps judge the file.
+    unended: int | None = None  # If there is more: the length so far of the line after the head.
+    has_margin: bool = False
+
+    def explain_lack_of_data(self) -> str:
+        if self.unended is not None and self.unended > sum(map(len, self.head)):
+            return (
+                f"{self.path}, line {len(self.head) + 1} is too long: it does not end within the "
+                f"first {_HEAD_BYTES >> 10} kB. A table needs a line break after each sample"
+            )
+        part = "" if self.unended is None else f" in its first {_HEAD_BYTES >> 10} kB"
+        return (
+            f"{self.path} has no rows of numbers{part}; it must be a bag, a .mat or .ulg file, or "
+            "a table with a row for each sample (see --separator and --encoding)"
+        )
 
     def blocks(self, skipping: int) -> Iterator[Block]:
         """All lines after the first `skipping`."""
@@ -42,9 +60,14 @@ class Text:
             while text := file.read(_BLOCK_CHARACTERS):
                 text += (rest := file.readline(_BLOCK_CHARACTERS))
                 if len(rest) == _BLOCK_CHARACTERS and rest.strip("\0"):
-                    raise InputError(f"{self.path} has a line of over 2 MB; is it a table?")
+                    number += text.removesuffix("\n").count("\n")
+                    raise InputError(
+                        f"{self.path}, line {number} is over 2 MB long; a table needs a line "
+                        "break after each sample"
+                    )
                 lines = text.removesuffix("\n").split("\n")
-                yield Block(lines, number, file.buffer.tell() / size)
+                margins, lines = _parted(lines) if self.has_margin else ([], lines)
+                yield Block(lines, number, file.buffer.tell() / size, margins)
                 number += len(lines)
 
     def _open(self) -> TextIO:
@@ -68,4 +91,12 @@ def read_text(path: Path, encoding: str) -> Text:
             f"cannot read {path} as {encoding!r}; give --encoding, such as utf-8 or cp1252"
         ) from None
     lines = re.split(r"\r\n|\r|\n", text)
-    return Text(path, encoding, lines[:-1] if len(head) == _HEAD_BYTES else lines)
+    unended = len(lines.pop().strip("\0")) if len(head) == _HEAD_BYTES else None
+    margins, rests = _parted(lines)
+    has_margin = 2 * sum(map(bool, margins)) > sum(map(bool, lines))
+    return Text(path, encoding, rests if has_margin else lines, unended, has_margin)
+
+
+def _parted(lines: list[str]) -> tuple[list[str], list[str]]:
+    parts = [match.groups("") for match in map(_MARGIN.match, lines) if match]
+    return [part[0] for part in parts], [part[1] for part in parts]

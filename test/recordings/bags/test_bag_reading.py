@@ -13,7 +13,7 @@ from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, open_recording, read_recording
 from marg_fusion.recordings.bags import reader as bag_reader
 from marg_fusion.recordings.bags.decoding import ACCEL, IMU_DOUBLES, decode
-from marg_fusion.recordings.bags.stamp_pairing import pair
+from marg_fusion.recordings.stamp_pairing import pair
 
 pytestmark = pytest.mark.filterwarnings("error")
 SOURCE = waved(mag_every=3)

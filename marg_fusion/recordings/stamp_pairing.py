@@ -1,12 +1,12 @@
-"""Give each magnetometer reading to one IMU sample: the first that is not earlier than it."""
+"""Give each of a topic's readings to one IMU sample: the first that is not earlier than it."""
 
 import numpy as np
 
 from marg_fusion.recordings.recording import Stamps
 
-_JUMP_NS = 250_000_000  # A step back of more than this begins a new run of stamps.
+JUMP_NS = 250_000_000  # A step back of more than this begins a new run of stamps.
 _OTHER_CLOCK_NS = 250_000_000
-_FARTHEST_NS = 5_000_000_000  # A stamp further than this from its neighbours' means nothing.
+FARTHEST_NS = 5_000_000_000  # A stamp further than this from its neighbours' means nothing.
 
 
 def pair(imu_ns: Stamps, mag_ns: Stamps, samples_before: Stamps) -> tuple[Stamps, int]:
@@ -30,9 +30,14 @@ def pair(imu_ns: Stamps, mag_ns: Stamps, samples_before: Stamps) -> tuple[Stamps
     if abs(usual_ns) > _OTHER_CLOCK_NS + (np.median(steps) if len(steps) else 0):
         return by_arrival, usual_ns
 
-    # A time that only rises, and matches the stamps between their jumps.
-    is_jump = (steps < -_JUMP_NS) | (steps > _FARTHEST_NS)
-    unwrapped = np.concatenate([[0], np.cumsum(np.where(is_jump, 2 * _FARTHEST_NS, steps))])
+    unwrapped = rising(imu_ns)
     by_stamp = np.searchsorted(np.maximum.accumulate(unwrapped), unwrapped[neighbour] + offset_ns)
     by_stamp = np.where(offset_ns == 0, neighbour, by_stamp)  # Right even when stamps repeat.
-    return np.where(np.abs(offset_ns) < _FARTHEST_NS, by_stamp, by_arrival), 0
+    return np.where(np.abs(offset_ns) < FARTHEST_NS, by_stamp, by_arrival), 0
+
+
+def rising(stamp_ns: Stamps) -> Stamps:
+    """A time from zero that never leaps or rewinds, and matches the stamps between their jumps."""
+    steps = np.diff(stamp_ns)
+    is_jump = (steps < -JUMP_NS) | (steps > FARTHEST_NS)
+    return np.concatenate([[0], np.cumsum(np.where(is_jump, 2 * FARTHEST_NS, steps))])

@@ -1,0 +1,178 @@
+"""Which of a recording's tables, and which of its columns, each quantity is read from."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from marg_fusion.errors import InputError
+from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.recordings.csv import names
+from marg_fusion.recordings.csv.columns import (
+    find_columns,
+    flaws,
+    lacks_gravity,
+    option_for,
+    sensor_unit,
+)
+from marg_fusion.recordings.csv.header import Header, read_header
+from marg_fusion.recordings.csv.table import find_table
+from marg_fusion.recordings.csv.text import read_text
+from marg_fusion.recordings.folders import tables_in
+from marg_fusion.recordings.options import NONE, ReadOptions
+
+
+class Place(NamedTuple):
+    header: Header
+    columns: list[int]
+
+
+def read_headers(paths: Sequence[Path], options: ReadOptions) -> list[Header]:
+    """Of the named files, or of a folder's tables."""
+    is_folder = len(paths) == 1 and paths[0].is_dir()
+    files = tables_in(paths[0]) if is_folder else paths
+    has_columns = any(_given(options, sensor).lower() not in ("", NONE) for sensor in SENSORS)
+    is_lone = len(files) == len(options.needed) == 1 and not has_columns
+    headers = []
+    for path in files:
+        try:
+            table = find_table(read_text(path, options.encoding), options.separator)
+        except InputError as error:
+            if not is_folder or len(files) == 1:
+                raise
+            if names.sensor_of_file(path.stem, ""):  # The others hold notes and settings.
+                warnings.warn(f"left out: {error}", stacklevel=2)
+        else:
+            headers.append(read_header(table, options.needed[0] if is_lone else ""))
+    if not headers:
+        raise InputError(f"{paths[0]} holds no bag and no table of samples; name a recording")
+    return headers
+
+
+def choose(headers: list[Header], options: ReadOptions) -> dict[str, Place]:
+    """The sensors in their order, and then whatever else is to be read."""
+    places: dict[str, Place] = {}
+    for sensor in SENSORS:
+        try:
+            if place := _find(headers, sensor, _given(options, sensor), places):
+                _check(place, sensor, options)
+                places[sensor] = place
+                if sensor == "accel":
+                    places |= _gravity(headers, places, options)
+        except InputError as error:
+            is_spare = options.needed and sensor not in (*options.needed, "mag")
+            if not is_spare or _given(options, sensor):
+                raise
+            places.pop(sensor, None)
+            warnings.warn(f"the {sensor} is left out: {error}", stacklevel=2)
+        if sensor in options.needed and sensor not in places:
+            raise _missing(headers, sensor)
+    if not places:
+        raise _missing(headers, "")
+    header = next(iter(places.values())).header
+    if options.with_truth and (found := find_columns(header, "truth", options.truth_columns)):
+        places["truth"] = Place(header, found)
+    _require_distinct(places)
+    return places
+
+
+def _given(options: ReadOptions, sensor: str) -> str:
+    return str(getattr(options, f"{sensor}_columns"))
+
+
+def _find(
+    headers: list[Header], quantity: str, given: str, chosen: dict[str, Place]
+) -> Place | None:
+    places, errors = [], []
+    for header in headers:
+        taken = {c for place in chosen.values() if place.header is header for c in place.columns}
+        try:
+            found = find_columns(header, quantity, given)
+        except InputError as error:
+            errors.append(error)
+            continue
+        is_bare = found and names.names_only_an_axis(header.names[found[0]])
+        if found and not (is_bare and not given and taken & set(found)):
+            places.append(Place(header, found))
+    if errors and not places:
+        raise errors[0]
+
+    def grade(place: Place) -> tuple[bool, ...]:
+        header, stem = place.header, place.header.path.stem
+        return (
+            bool(given) and not names.sensor_of_file(stem, "").endswith(quantity),
+            *flaws(header, quantity, place.columns),
+            names.is_second_best(stem),
+            not header.program.name,
+            not any(header is other.header for other in chosen.values()),
+        )
+
+    grades = list(map(grade, places)) if len(places) > 1 else [()] * len(places)
+    best = [place for place, own in zip(places, grades, strict=True) if own == min(grades)]
+    if len(best) > 1:
+        raise InputError(
+            f"several files could hold the {quantity}: "
+            f"{', '.join(str(place.header.path) for place in best)}. Name the files of one device"
+        )
+    return best[0] if best else None
+
+
+def _check(place: Place, sensor: str, options: ReadOptions) -> None:
+    header, columns = place
+    empty = [column for column in columns if not any(header.first_cells(column))]
+    if empty and (sensor != "mag" or sensor in options.needed):
+        raise InputError(
+            f"{header.path} has no values under {header.label(empty)} in its first rows; export "
+            f"all three axes, or give --{sensor}-columns"
+        )
+    if not getattr(options, f"{sensor}_unit"):
+        sensor_unit(header, sensor, columns)
+
+
+def _gravity(
+    headers: list[Header], places: dict[str, Place], options: ReadOptions
+) -> dict[str, Place]:
+    """Where gravity is, if it was taken out of the accelerometer's readings."""
+    header, columns = places["accel"]
+    if options.accel_columns or not lacks_gravity(header, columns):
+        return {}
+    if gravity := _find(headers, "gravity", "", places):
+        return {"gravity": gravity}
+    name = header.meanings[columns[0]]
+    fault = f"{header.path}: gravity has been taken out of {header.label(columns)}"
+    if names.says_without_gravity(name):
+        cure = header.program.advice or "Record the raw acceleration"
+        raise InputError(f"{fault}, and tilt cannot be found without it. {cure}")
+    if names.says_linear(name):
+        warnings.warn(f"{fault}, by their size; tilt needs the raw acceleration", stacklevel=2)
+    return {}
+
+
+def _missing(headers: list[Header], sensor: str) -> InputError:
+    first, word = headers[0], sensor or "gyro"
+    advice = next((f". {h.program.advice}" for h in headers if h.program.advice), "")
+    if len(headers) > 1:
+        files = ", ".join(header.path.name for header in headers[:30])
+        return InputError(
+            f"found no {sensor or 'sensor'} in {files}; name its file {word}.csv, or head its "
+            f"columns {word}_x, {word}_y and {word}_z{advice}"
+        )
+    if any(map(names.names_a_sensor, first.meanings)):
+        advice += ". If it is in another file, name that too, or their folder"
+    return InputError(
+        f"found no {sensor or 'sensor'} columns in {first.path}; head them {word}_x, {word}_y and "
+        f"{word}_z, or give --{word}-columns X,Y,Z by name or number"
+        + ", and likewise for accel or mag" * (not sensor)
+        + f"{advice}. {first.list_columns()}"
+    )
+
+
+def _require_distinct(places: dict[str, Place]) -> None:
+    taken: set[tuple[Path, int]] = set()
+    for quantity, (header, columns) in places.items():
+        if twice := [column for column in columns if (header.path, column) in taken]:
+            raise InputError(
+                f"{header.path}: {header.label(twice)} would be read as two quantities; give "
+                + option_for(quantity)
+            )
+        taken |= {(header.path, column) for column in columns}
