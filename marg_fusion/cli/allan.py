@@ -1,7 +1,7 @@
 """Measure a still sensor's noise by its overlapping Allan deviation.
 
 It gives five noise coefficients for each axis, and the filters' noise parameters. A minute of rest
-shows white noise; bias instability and random walk take hours. Example:
+shows white noise; bias instability and random walk take hours. One sensor will do. Example:
 
     marg-fusion allan overnight.mcap -o imu.yaml --plot allan.png
 """
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     start = sensor_options.starting_parameters(arguments)
-    readings = Readings(inputs.load_recording(arguments), start)
+    readings = Readings(inputs.load_recording(arguments, needed=()), start)
     with outputs.progress_bar("Averaging") as show:
         noise = measure_noise(readings, show)
     if arguments.plot:

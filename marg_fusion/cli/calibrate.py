@@ -2,7 +2,8 @@
 
 It makes each fit that the recording supports, and says why it refuses the others. The gyro needs
 rest; the accelerometer, rest on each of six faces; the magnetometer, turns through every attitude,
-or two level circles with --planar. Examples:
+or two level circles with --planar. With too few attitudes it fits hard iron alone, if that is
+sound. The recording need hold only the sensor to be fitted. Examples:
 
     marg-fusion calibrate tumbling.mcap -o imu.yaml --plot calibration.png
     marg-fusion calibrate circles.mcap --planar -o imu.yaml
@@ -51,14 +52,18 @@ def run(arguments: argparse.Namespace) -> None:
     possible = ("gyro", "mag") if arguments.planar else SENSORS
     sensors = required if arguments.only else possible
     start = sensor_options.starting_parameters(arguments)
-    readings = Readings(inputs.load_recording(arguments), start)
+    needed = tuple(sensor for sensor in SENSORS if sensor in required)
+    readings = Readings(inputs.load_recording(arguments, needed=needed, needs_time=False), start)
     with outputs.progress_bar("Fitting") as show:
         found = calibrate(readings, sensors, arguments.planar, dip_rad, show)
+    if arguments.plot:
+        plot_calibration(arguments.plot, found, readings, arguments.planar)
     if not found.changes or required & found.refusals.keys():
         reasons = [_paragraph(sensor, reason) for sensor, reason in found.refusals.items()]
-        raise InputError("\n".join(["refused, and nothing was written.", *reasons]))
-    if arguments.plot:
-        plot_calibration(arguments.plot, found)
+        plot = f" but the plot, {arguments.plot}, which shows what is missing" * bool(
+            arguments.plot
+        )
+        raise InputError("\n".join([f"refused, and nothing was written{plot}.", *reasons]))
     figures, texts = _describe(found)
     texts |= {sensor: f"REFUSED: {reason}." for sensor, reason in found.refusals.items()}
     text = "\n".join(_paragraph(sensor, texts[sensor]) for sensor in SENSORS if sensor in texts)
@@ -92,14 +97,19 @@ def _describe(found: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
             * (len(accel.after) == 6)
         )
     if mag := found.mag:
-        more = ("uncertainty_deg", "strength", "hard_iron", "axis_ratio", "alignment_deg")
+        more = ["uncertainty_deg", "strength", "hard_iron", "axis_ratio", "alignment_deg"]
+        more.append("has_soft_iron")
         figures["mag"] = {name: getattr(mag, name) for name in (*fit_names, *more)}
         is_planar = mag.after.shape[1] == 2
         texts["mag"] = (
-            f"Coverage {mag.coverage:.0%} of the {'circle' if is_planar else 'sphere'}. Residual "
+            "Hard iron alone: the readings support no ellipsoid, so soft iron is left as it is. "
+            * (not mag.has_soft_iron)
+            + f"Coverage {mag.coverage:.0%} of the {'circle' if is_planar else 'sphere'}. Residual "
             f"{mag.residual_before:.1%} before, {mag.residual_after:.1%} after. Direction "
             f"± {mag.uncertainty_deg:.2f}°. Hard iron is {mag.hard_iron:.0%} of the "
-            f"{'level ' * is_planar}field, and soft iron stretches it by {mag.axis_ratio - 1:.0%}."
+            f"{'level ' * is_planar}field"
+            + f", and soft iron stretches it by {mag.axis_ratio - 1:.0%}" * mag.has_soft_iron
+            + "."
             + f" Turned {mag.alignment_deg:.1f}° onto the gyro's axes." * (mag.alignment_deg > 0)
             + " It holds while the robot stays level." * is_planar
         )

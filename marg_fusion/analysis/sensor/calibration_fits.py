@@ -6,13 +6,17 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from marg_fusion.analysis.sensor.checks.inertial import require_si
+import numpy as np
+
 from marg_fusion.analysis.sensor.checks.magnetometer import check_axes, compare_with_gyro
-from marg_fusion.analysis.sensor.iron import IronFit, fit_circle, fit_sphere
+from marg_fusion.analysis.sensor.hard_iron import fit_iron
+from marg_fusion.analysis.sensor.iron import IronFit, fit_circle, spread_rows
+from marg_fusion.analysis.sensor.lone_sensors import missing_sensors, require_si, with_stand_ins
 from marg_fusion.analysis.sensor.poses import AccelFit, fit_accel, fit_gyro
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.stillness import GyroBias, still_stretches
 from marg_fusion.analysis.sensor.turning import liveliest_pieces
+from marg_fusion.rotation import Array
 
 
 @dataclass
@@ -32,11 +36,12 @@ def calibrate(
     show: Progress = lambda share: None,
 ) -> Calibration:
     """Each fit draws on those before it: the magnetometer's is aligned by the unbiased gyro."""
-    found = Calibration()
+    found, missing = Calibration(), missing_sensors(readings)
+    readings = with_stand_ins(readings)
 
     @cache
     def rests() -> list[slice]:
-        require_si(readings)
+        require_si(readings, missing)
         return still_stretches(readings)
 
     def gyro(present: Readings) -> dict[str, Any]:
@@ -48,19 +53,39 @@ def calibrate(
         return found.accel.changes
 
     def mag(present: Readings) -> dict[str, Any]:
-        found.mag = fit_circle(present, dip_rad) if planar else fit_sphere(present)
-        _warn_of_axes(present.changed(found.mag.changes))
+        if planar:
+            found.mag = fit_circle(present, dip_rad, _up(present, missing) if missing else None)
+        else:
+            found.mag = fit_iron(present)
+        if not missing:
+            _warn_of_axes(present.changed(found.mag.changes))
         return found.mag.changes
 
     fits: dict[str, Callable[[Readings], dict[str, Any]]]
     fits = {"gyro": gyro, "accel": accel, "mag": mag}
     for done, (sensor, fit) in enumerate(fits.items(), 1):
         try:
+            if sensor in sensors and sensor in missing:
+                raise Unsupported("the recording has no readings of it")
             found.changes |= fit(readings.changed(found.changes)) if sensor in sensors else {}
         except Unsupported as refusal:
             found.refusals[sensor] = str(refusal)
         show(done / len(fits))
     return found
+
+
+def _up(readings: Readings, missing: list[str]) -> Array:
+    """Without both the gyro and the accelerometer."""
+    if "accel" not in missing:
+        force = readings.accel.mean(axis=0)
+        return force / np.linalg.norm(force)
+    field = readings.fresh_field[1]
+    normal = np.linalg.eigh(np.cov(field[spread_rows(field)].T))[1][:, 0]
+    axis = int(np.abs(normal).argmax())  # Soft iron tips the circle, so its normal is not quite up.
+    if abs(normal[axis]) < np.cos(np.radians(20)):
+        raise Unsupported("no axis of the sensor is vertical; record the accelerometer too")
+    warnings.warn(f"with no accelerometer, +{'xyz'[axis]} is taken to be up", stacklevel=2)
+    return np.eye(3)[axis]
 
 
 def _warn_of_axes(calibrated: Readings) -> None:

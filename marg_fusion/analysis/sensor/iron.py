@@ -24,7 +24,7 @@ LONGEST_AXIS_RATIO = 2.5
 LARGEST_ALIGNMENT_DEG = 15.0  # More is a matter of axis order.
 LARGEST_WOBBLE = 0.15  # Out of the plane, as a share of the circle's radius.
 
-_CURES = {
+CURES = {
     3: "turn the sensor slowly through every attitude, upside down too; if it can only turn on "
     "the floor, use --planar",
     2: "turn it through two full circles on a level floor",
@@ -44,13 +44,18 @@ class IronFit:
     before: Array  # (N, 3), or (N, 2) in the plane.
     after: Array
     alignment_deg: float = 0.0
+    has_soft_iron: bool = True
+
+
+class PoorCoverage(Unsupported):
+    pass
 
 
 def fit_sphere(readings: Readings) -> IronFit:
     """A fresh calibration from readings in all attitudes."""
     fresh = {"mag_soft_iron": np.eye(3).ravel().tolist()}
     plain = readings.changed(fresh)
-    rows = _spread_rows(plain.fresh_field[1])
+    rows = spread_rows(plain.fresh_field[1])
     matrix, centre, fit = _fit_ellipsoid(plain.fresh_field[1][rows])
     changes = plain.less("mag", centre) | plain.reshaped(matrix)
     turn = _alignment(plain.changed(changes))
@@ -60,19 +65,21 @@ def fit_sphere(readings: Readings) -> IronFit:
         fit,
         changes=changes,
         before=before,
-        residual_before=_residual(before),
+        residual_before=size_residual(before),
         alignment_deg=float(np.degrees(np.linalg.norm(turn))),
     )
 
 
-def fit_circle(readings: Readings, dip_rad: float | None = None) -> IronFit:
+def fit_circle(
+    readings: Readings, dip_rad: float | None = None, up: Array | None = None
+) -> IronFit:
     """A calibration from turns about the vertical, on top of the present one.
 
     Such turns do not show the vertical offset. It stays as it is, unless the dip is given.
     """
     field = readings.fresh_field[1]
-    field = field[_spread_rows(field)]
-    up = _turning_axis(readings)
+    field = field[spread_rows(field)]
+    up = _turning_axis(readings) if up is None else up
     frame = np.vstack([null_space(up[None]).T, up])
     level, height = field @ frame[:2].T, field @ up
     flat_matrix, flat_centre, fit = _fit_ellipsoid(level)
@@ -81,7 +88,7 @@ def fit_circle(readings: Readings, dip_rad: float | None = None) -> IronFit:
     plane = np.column_stack([level - flat_centre, np.ones(len(level))])
     *slope, mean_height = coefficients = np.linalg.lstsq(plane, height, rcond=None)[0]
     if np.std(height - plane @ coefficients) > LARGEST_WOBBLE * fit.strength:
-        raise Unsupported(f"the readings do not lie in a plane; {_CURES[2]}, or drop --planar")
+        raise Unsupported(f"the readings do not lie in a plane; {CURES[2]}, or drop --planar")
     if np.hypot(*slope) > 0.7:
         raise Unsupported("the field does not turn about the gyro's axis; run `marg-fusion doctor`")
     matrix = np.eye(3)
@@ -97,11 +104,11 @@ def _turning_axis(readings: Readings) -> Array:
     rate = readings.gyro[:: len(readings.gyro) // 100_000 + 1]
     axis = np.linalg.eigh(rate.T @ rate)[1][:, -1]
     if not abs(axis @ up) > np.cos(np.radians(20)) * np.linalg.norm(up):
-        raise Unsupported(f"the sensor did not turn about the vertical; {_CURES[2]}")
+        raise Unsupported(f"the sensor did not turn about the vertical; {CURES[2]}")
     return axis * np.sign(axis @ up)
 
 
-def _spread_rows(field: Array) -> Any:
+def spread_rows(field: Array) -> Any:
     """Rows, in order, that cover the readings evenly, so that a long rest does not outvote them."""
     if len(field) < FEWEST_READINGS:
         raise Unsupported(
@@ -119,7 +126,7 @@ def _spread_rows(field: Array) -> Any:
     return np.flatnonzero(np.random.default_rng(0).random(len(field)) < weight)
 
 
-def _directions(dimension: int) -> Array:
+def cell_centres(dimension: int) -> Array:
     """The centres of equal cells: evenly round the circle, or a Fibonacci lattice on the sphere."""
     share = (np.arange(CELLS[dimension]) + 0.5) / CELLS[dimension]
     if dimension == 2:
@@ -129,7 +136,13 @@ def _directions(dimension: int) -> Array:
     return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
 
 
-def _residual(points: Array) -> float:
+def cells_seen(spokes: Array) -> Any:
+    """For each cell, whether two or more of these point into it."""
+    centres = cell_centres(spokes.shape[1])
+    return np.bincount((spokes @ centres.T).argmax(axis=1), minlength=len(centres)) >= 2
+
+
+def size_residual(points: Array) -> float:
     """Without the worst hundredth, which the fit ignores too."""
     size = np.linalg.norm(points, axis=1)
     departure = np.sort(np.abs(size / np.median(size) - 1))
@@ -139,7 +152,7 @@ def _residual(points: Array) -> float:
 def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     """The symmetric matrix of determinant 1, the centre, and the figures; in 2 or 3 dimensions."""
     dimension = points.shape[1]
-    cure = _CURES[dimension]
+    cure = CURES[dimension]
     middle = np.median(points, axis=0)
     distance = np.linalg.norm(points - middle, axis=1)
     unit = float(np.percentile(distance, 90)) or 1.0
@@ -172,12 +185,11 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     matrix, centre, radius = unpack(x)
     after = (scaled - centre) @ matrix * unit
 
-    directions = _directions(dimension)
-    seen = np.bincount((after @ directions.T).argmax(axis=1), minlength=len(directions))
-    coverage, residual = float(np.mean(seen >= 2)), _residual(after)
+    directions = cell_centres(dimension)
+    coverage, residual = float(cells_seen(after).mean()), size_residual(after)
     stretches = np.linalg.eigvalsh(matrix)
     if coverage < LEAST_COVERAGE[dimension]:
-        raise Unsupported(
+        raise PoorCoverage(
             f"the readings cover {coverage:.0%} of the directions, and a fit needs "
             f"{LEAST_COVERAGE[dimension]:.0%}; {cure}"
         )
@@ -206,7 +218,7 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     figures = IronFit(
         {},
         coverage,
-        _residual(points),
+        size_residual(points),
         residual,
         uncertainty_deg,
         strength,
@@ -220,7 +232,7 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
 
 def _alignment(calibrated: Readings) -> Array:
     """A sphere looks the same however it is turned, so the gyro must tell that part of the fit."""
-    pieces = liveliest_pieces(calibrated)
+    pieces = liveliest_pieces(calibrated) if calibrated.gyro.any() else None
     if pieces is None or not (pairs := FieldPairs(calibrated, pieces)).is_usable:
         return np.zeros(3)
     attitudes = pieces.attitudes()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marg_fusion.analysis.sensor.allan import Coefficient, Curve, allan_curve, coefficients
-from marg_fusion.analysis.sensor.checks.inertial import require_si
+from marg_fusion.analysis.sensor.lone_sensors import missing_sensors, require_si, with_stand_ins
 from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means, runs
 from marg_fusion.analysis.sensor.stillness import still_stretches
@@ -21,6 +21,7 @@ FEWEST_READINGS = 200
 BLOCK_S = 0.5
 MOVING_RATE = 0.02  # rad/s from one block to the next.
 MOVING_ACCEL = 0.01 * STANDARD_GRAVITY
+MOVING_FIELD = 0.03  # Share of its size; heeded only where there is no gyro.
 
 
 def _variance_at_100_hz(density: float) -> float:
@@ -63,9 +64,11 @@ class Noise:
 def measure_noise(readings: Readings, show: Progress = lambda share: None) -> Noise:
     if readings.time.is_stuck:
         raise Unsupported("the stamps do not advance, so τ is unknown; give the --rate")
-    require_si(readings)
+    missing = missing_sensors(readings)
+    readings = with_stand_ins(readings)
+    require_si(readings, missing)
     t, period_s = readings.time.t, readings.time.period_s
-    rows = _longest_rest(readings)
+    rows = _longest_rest(readings, has_gyro="gyro" not in missing)
     start_s, stop_s = float(t[rows][0]), float(t[rows][-1])
     if readings.time.lost_share > 0.01:
         warnings.warn(
@@ -73,11 +76,15 @@ def measure_noise(readings: Readings, show: Progress = lambda share: None) -> No
             "evenly spaced, which blurs the curve",
             stacklevel=2,
         )
-    series = {"gyro": (readings.gyro[rows], period_s), "accel": (readings.accel[rows], period_s)}
+    series = {
+        s: (getattr(readings, s)[rows], period_s) for s in ("gyro", "accel") if s not in missing
+    }
     field_t, field = readings.field
     within = slice(*np.searchsorted(field_t, [start_s, stop_s + period_s / 2]))
     if len(field_t[within]) >= FEWEST_READINGS:
         series["mag"] = field[within], float(np.diff(field_t[within]).mean())
+    if not series:
+        raise Unsupported(f"there are under {FEWEST_READINGS} usable readings; record for longer")
     sensors: dict[str, list[Axis]] = {name: [] for name in series}
     for name, (values, step_s) in series.items():
         for axis in values.T:
@@ -88,13 +95,17 @@ def measure_noise(readings: Readings, show: Progress = lambda share: None) -> No
     return Noise(start_s, stop_s - start_s + period_s, 1 / period_s, sensors, float(strength))
 
 
-def _longest_rest(readings: Readings) -> slice:
+def _longest_rest(readings: Readings, has_gyro: bool) -> slice:
     """Drift is what is to be measured, so only a quick change counts as motion."""
     t = readings.time.t
     edges = np.append(np.arange(0.0, max(t[-1] - BLOCK_S, BLOCK_S), BLOCK_S), np.inf)
     moved = np.zeros(len(edges) - 2, bool)
     for values, limit in ((readings.gyro, MOVING_RATE), (readings.accel, MOVING_ACCEL)):
         moved |= np.linalg.norm(np.diff(block_means(t, values, edges), axis=0), axis=1) > limit
+    if not has_gyro and len(readings.field[0]):
+        means = block_means(*readings.field, edges)
+        change = np.linalg.norm(np.diff(means, axis=0), axis=1)
+        moved |= change > MOVING_FIELD * np.linalg.norm(means[1:], axis=1)
     calm = ~(np.append(moved, False) | np.append(False, moved))
     rests = [slice(*np.searchsorted(t, edges[[run.start, run.stop]])) for run in runs(calm)]
     # An even turn is calm too, but the pipeline does not take it for rest.
