@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -41,13 +42,14 @@ class _Topic:
 
     def decoded(self) -> tuple[Decoded, Stamps, Stamps]:
         """The sound messages, with the recorder's times and their order."""
-        times, payloads, order = list(zip(*self.messages, strict=True)) or [()] * 3
+        times, payloads, order = (list(map(itemgetter(i), self.messages)) for i in range(3))
         doubles = IMU_DOUBLES if self._topic.msgtype == IMU else 3
         found = decode(payloads, doubles, self._topic.is_ros1)
         self.frame_id = found.frame_id or self.frame_id
         received_ns, good = np.array(times, np.int64), found.is_sound
         stamp_ns = received_ns if self._use_bag_time else found.stamp_ns
-        sound = found._replace(stamp_ns=stamp_ns[good], values=found.values[good])
+        values = found.values if good.all() else found.values[good]
+        sound = found._replace(stamp_ns=stamp_ns[good], values=values)
         return sound, received_ns[good], np.array(order, np.int64)[good]
 
     def readings(self, quantity: str, values: Array) -> tuple[Array, Array]:
@@ -77,23 +79,26 @@ class _Sensor:
         self._streams = {q: Stream(q) for q, topic in self.sources.items() if topic != self.imu}
         self._covariances = {"gyro": np.zeros((3, 3)), "accel": np.zeros((3, 3))}
         self._poses: list[tuple[int, list[float]]] = []
-        self._samples_done = self._malformed = self._poses_done = 0
+        self._count = self._malformed = self._poses_done = 0
 
     def take(self, topic: str, time_ns: int, data: bytes) -> bool:
         """True when a block is ready."""
         if topic == self.truth:
             for stamp_ns, q in orientations(self._bag.topics[topic], self._truth_frame, data):
                 self._poses.append((time_ns if self._use_bag_time else stamp_ns, q))
-        waiting = len(self._samples)
+        if topic == self.imu:
+            self._samples.append((time_ns, data, self._count))
+            self._count += 1
+            return len(self._samples) >= BLOCK_SAMPLES + _HELD_SAMPLES
         if topic in self._inputs:
-            self._inputs[topic].messages.append((time_ns, data, self._samples_done + waiting))
-        return topic == self.imu and waiting + 1 >= BLOCK_SAMPLES + _HELD_SAMPLES
+            self._inputs[topic].messages.append((time_ns, data, self._count))
+        return False
 
     def block(self, is_last: bool) -> Recording:
         taken = len(self._samples) if is_last else BLOCK_SAMPLES
         lead = self._inputs[self.imu]
         samples, received_ns, order = lead.decoded()
-        count = int(np.sum(order < self._samples_done + taken))
+        count = int(np.sum(order < self._count - len(self._samples) + taken))
         self._malformed += taken - count
         parts: dict[str, Any] = {
             quantity: self._readings(quantity, samples.values[:count])
@@ -118,7 +123,6 @@ class _Sensor:
             **parts,
         )
         del self._samples[:taken]
-        self._samples_done += taken
         if is_last:
             self._warn()
         return block

@@ -102,7 +102,8 @@ def _find(
         return (
             bool(given) and not names.sensor_of_file(stem, "").endswith(quantity),
             *flaws(header, quantity, place.columns),
-            names.is_second_best(stem),
+            names.is_second_best(stem) or names.says_linear(stem),
+            quantity == "accel" and names.sensor_of_file(stem, "") == "gravity",
             not header.program.name,
             not any(header is other.header for other in chosen.values()),
         )
@@ -142,7 +143,10 @@ def _gravity(
     fault = f"{header.path}: gravity has been taken out of {header.label(columns)}"
     if names.says_without_gravity(name):
         cure = header.program.advice or "Record the raw acceleration"
-        raise InputError(f"{fault}, and tilt cannot be found without it. {cure}")
+        raise InputError(
+            f"{fault}, by their names, and tilt cannot be found without it. {cure}; or, if these "
+            "are raw, name them in --accel-columns"
+        )
     if names.says_linear(name):
         warnings.warn(f"{fault}, by their size; tilt needs the raw acceleration", stacklevel=2)
     return {}

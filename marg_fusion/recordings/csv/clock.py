@@ -74,7 +74,7 @@ def _by_name(header: Header, sensors: list[int]) -> list[int]:
     """Columns that may be the time: the best name first, and then the sensor's own."""
     ranks = {}
     for column, name in enumerate(header.meanings):
-        known = [matches(pattern, header.names[column]) for pattern in header.program.times]
+        known = [bool(matches(pattern, header.names[column])) for pattern in header.program.times]
         rank = known.index(True) - len(known) if any(known) else names.time_rank(name)
         if rank is not None and column not in sensors:
             ranks[column] = rank, -names.shared_words(name, header.meanings[sensors[0]])
@@ -115,7 +115,8 @@ def _with_fraction(header: Header, column: int, sensors: list[int]) -> Clock:
     """With the column that completes it, if it holds whole seconds."""
     name, whole = header.meanings[column], _times(header, column)
     known = np.isfinite(whole)
-    if names.unit_in(name, "time") not in (None, si_unit("time")) or (whole[known] % 1).any():
+    may_be_seconds = names.unit_in(name, "time") in (None, si_unit("time"))
+    if not may_be_seconds or not known.any() or (whole[known] % 1).any():
         return Clock((column,))
     others = sorted(
         set(range(len(header.names))) - {column, *sensors},
@@ -146,7 +147,7 @@ def _named_fraction(header: Header, column: int) -> Unit | None:
 
 def _fraction_by_size(part: Array) -> Unit | None:
     """The unit in which the values fill a second."""
-    largest = np.nanmax(part, initial=0.0)
+    largest = part[np.isfinite(part)].max(initial=0.0)
     return next((unit for unit in _FRACTIONS if 0.5 <= largest * unit.to_si <= 1.0), None)
 
 

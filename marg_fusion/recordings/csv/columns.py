@@ -101,7 +101,10 @@ def lacks_gravity(header: Header, columns: list[int]) -> bool:
     unit = names.unit_in(name, "accel")
     size = float(np.nanmedian(sizes)) * (unit.to_si if unit else 1.0)
     may_be_in_g = not unit and 0.8 < size < 1.25
-    if names.says_linear(name) and not may_be_in_g:
+    is_suspect = names.says_linear(name) or any(
+        names.meaning_of(n, "gravity") for n in header.meanings
+    )
+    if is_suspect and not may_be_in_g:
         return size < 0.6 * STANDARD_GRAVITY
     return size < 0.5
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from marg_fusion.recordings.csv import names
-from marg_fusion.recordings.csv.cells import is_number
+from marg_fusion.recordings.csv.cells import looks_numeric
 from marg_fusion.recordings.csv.programs import PROGRAMS, UNKNOWN, Program
 from marg_fusion.recordings.csv.table import Table
 from marg_fusion.text_files import detect_encoding
@@ -44,7 +44,8 @@ class Header(Table):
 def read_header(table: Table, expected: str = "") -> Header:
     """Bare axes that nothing else explains are taken for the sensor `expected`."""
     program = next((program for program in PROGRAMS if _fits(program, table)), UNKNOWN)
-    meanings = list(program.fields) or [_translated(name, program) for name in table.names]
+    given = [*program.fields, *table.names[len(program.fields) :]]
+    meanings = [_translated(name, program) for name in given]
     if not any(meanings):
         meanings = _bare_layout(table)
     bare = [column for column, name in enumerate(meanings) if names.is_bare_axis(name)]
@@ -55,12 +56,15 @@ def read_header(table: Table, expected: str = "") -> Header:
         for column in bare:
             meanings[column] = f"{sensor} {meanings[column]}"
     shape = {field.name: getattr(table, field.name) for field in fields(Table)}
-    shape["names"] = list(program.fields) or table.names
+    shape["names"] = given
     return Header(**shape, program=program, meanings=meanings)
 
 
-def matches(pattern: str, name: str) -> bool:
-    return bool(name and re.fullmatch(pattern, name, re.IGNORECASE))
+def matches(pattern: str, name: str) -> re.Match[str] | None:
+    if not (name := name.removesuffix(" (-)")):  # A row of units may have a dash for none.
+        return None
+    squeezed = pattern.replace("_", ""), re.sub(r"[\s_]", "", name)
+    return re.fullmatch(pattern, name, re.IGNORECASE) or re.fullmatch(*squeezed, re.IGNORECASE)
 
 
 def _fits(program: Program, table: Table) -> bool:
@@ -77,8 +81,8 @@ def _fits(program: Program, table: Table) -> bool:
 
 def _prints_a_message(table: Table, width: int) -> bool:
     """Seconds, nanoseconds and the frame's name, and then the rest."""
-    rows = [row for row in table.first_rows if len(row) == width]
-    stamped = all(row[0].isdigit() and row[1].isdigit() and not is_number(row[2]) for row in rows)
+    rows = [row for row in table.first_rows if any(row[width - 1 : width]) and not any(row[width:])]
+    stamped = all([*map(looks_numeric, row[:3])] == [True, True, False] for row in rows)
     return 2 * len(rows) > len(table.first_rows) and stamped
 
 
@@ -95,7 +99,7 @@ def _titles(program: Program, table: Table) -> str:
 
 def _translated(name: str, program: Program) -> str:
     for pattern, plain in program.columns.items():
-        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+        if match := matches(pattern, name):
             return match.expand(plain)
     return name
 

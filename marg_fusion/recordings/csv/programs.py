@@ -1,7 +1,7 @@
 """What is known of the programs whose tables do not explain themselves. Data only.
 
 Most entries translate a program's column names into names that `names` understands. A pattern
-matches a whole name, in any letter case. The first entry that fits a table applies.
+matches a whole name, in any letter case and with any spacing. The first entry that fits applies.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 
 # The time of arrival, which Arduino's and PlatformIO's serial monitors put before each line.
 MARGIN = r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?"
+# Bytes that give an encoding away: "°/s", as WitMotion's program saves it on Chinese Windows.
+ENCODINGS = {b"\xa1\xe3/s": "gb18030"}
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,13 @@ def _echoes(covariance: tuple[str, ...]) -> tuple[Program, ...]:
 
 _MT_MANAGER = Program(
     "Xsens MT Manager",
-    marks=("sampletimefine",),
+    marks=("sampletimefine.*",),
     columns={
         r"gyr_([xyz])": r"gyro \1 (rad/s)",
         r"acc_([xyz])": r"accel \1 (m/s^2)",
         r"(acc|gyr)_?hr_([xyz])": r"uncalibrated \1 \2",
     },
-    times=("sampletimefine",),
+    times=("sampletimefine.*",),
     tick_s=1e-4,
     wraps=(2**32, 864_000_000),  # The 10- and 100-series count one day.
     counter="packetcounter",
@@ -70,9 +72,9 @@ _MT_MANAGER = Program(
 )
 _DOT = Program(
     "Movella DOT",
-    marks=("sampletimefine",),
+    marks=("sampletimefine.*",),
     columns={r"gyr_([xyz])": r"gyro \1 (deg/s)", r"acc_([xyz])": r"accel \1 (m/s^2)"},
-    times=("sampletimefine",),
+    times=("sampletimefine.*",),
     tick_s=1e-6,
     counter="packetcounter",
     advice="Record or export in a mode that has Acc and Gyr, such as Rate Quantities",

@@ -24,6 +24,9 @@ from marg_fusion.recordings.csv.text import Block
 from marg_fusion.rotation import Array
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_SUMMARY = re.compile(
+    r"\W*(totals?|sum|mean|average)\b", re.IGNORECASE
+)  # A spreadsheet's last row.
 
 
 class Rows(NamedTuple):
@@ -85,6 +88,8 @@ class _Parser:
         else:
             widths = {line.count(separator) + 1 for line in lines}
         if widths != {self._width} or self._short_line or any('"' in line for line in lines):
+            return None
+        if self._is_summary(lines[-1]):
             return None
         delimiter = None if separator == SPACES else separator
         if device := self._layout.device:
@@ -165,7 +170,7 @@ class _Parser:
             return False
         if is_comment(cells):
             return False
-        if not any(map(looks_numeric, cells)):
+        if not any(map(looks_numeric, cells)) or self._is_summary(cells[0]):
             self._text_lines.append(number)
             return False
         if self._short_line:
@@ -179,6 +184,9 @@ class _Parser:
             self._short_line = (number, len(cells))
             return False
         return True
+
+    def _is_summary(self, start: str) -> bool:
+        return bool(_SUMMARY.match(start)) and not _SUMMARY.match(self._table.first_rows[0][0])
 
     def _optional_from(self, width: int) -> int:
         """How many columns from `width` on are in whole sets that a sample can do without."""

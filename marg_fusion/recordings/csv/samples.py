@@ -64,7 +64,7 @@ class Samples:
     def _times(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Which rows are samples, and their times."""
         is_sample = ~np.all(rows.is_blank[:, self._of_sample], axis=1)
-        return is_sample, rows.time[is_sample]
+        return is_sample, np.clip(rows.time[is_sample], -1e30, 1e30)  # Refused later, if so large.
 
     def _guess(self, gyro_unit: Unit | None) -> tuple[Unit, str]:
         """By the first block of rows."""

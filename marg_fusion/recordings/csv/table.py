@@ -177,7 +177,7 @@ def _header(
             names[column] = f"{names[column]} {cell}".strip()
     while names and not names[-1]:
         names.pop()
-    return rows, names
+    return rows, [name.replace("（", "(").replace("）", ")") for name in names]
 
 
 def _holds_axes(row: list[str]) -> bool:

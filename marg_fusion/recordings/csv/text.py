@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from marg_fusion.errors import InputError
-from marg_fusion.recordings.csv.programs import MARGIN
+from marg_fusion.recordings.csv.programs import ENCODINGS, MARGIN
 from marg_fusion.text_files import detect_encoding
 
 _HEAD_BYTES = 1 << 18
@@ -82,7 +82,8 @@ def read_text(path: Path, encoding: str) -> Text:
     for mark, what in _OTHER_FORMATS.items():
         if head.startswith(mark):
             raise InputError(f"{path} is {what}")
-    encoding = encoding or detect_encoding(head.rstrip(b"\0"))
+    if not encoding and (encoding := detect_encoding(head.rstrip(b"\0"))) == "latin-1":
+        encoding = next((name for mark, name in ENCODINGS.items() if mark in head), encoding)
     try:
         "".encode(encoding)  # Refuses codecs that are not for text.
         text = codecs.getincrementaldecoder(encoding)("replace").decode(head)

@@ -73,8 +73,8 @@ EXPORTS = {
         "",
     ),
     "gravity in columns of its own": (
-        "t," + axes("gyro{}", "linear_acc{}", "gravity{}"),
-        *(MS, GYRO, FREE, ACCEL - FREE, ""),
+        "t," + axes("gyro{}", "acc{}", "gravity{}"),
+        *(MS, GYRO, 5 * FREE, ACCEL - 5 * FREE, ""),
     ),
     "a topic before and after a filter": (
         "__time,"
@@ -111,6 +111,17 @@ def test_the_shared_samples_are_one_motion(shared, name):
     assert_allclose(read.t - read.t[0], good.t[:count], atol=1e-9)
     assert_allclose(read.gyro, good.gyro[:count], atol=0.006)
     assert_allclose(read.accel, good.accel[:count], atol=0.1 if "split" in name else 0.006)
+
+
+def test_an_export_may_be_saved_again(tmp_path):
+    path = save(tmp_path / "a.csv", *EXPORTS["WitMotion in Chinese"][:-1])
+    path.write_bytes(path.read_text(encoding="utf-8").encode("gbk"))
+    assert_motion(read_recording(path))
+    header = XSENS.replace("_", " ").replace("TimeFine", " Time Fine")
+    save(path, header, COUNT, MS * 1000, ACCEL, DPS)
+    path.write_text(path.read_text() + "Total" + ",7" * 7)
+    with pytest.warns(UserWarning, match="left out 1 lines"):
+        assert_motion(read_recording(path))
 
 
 def test_packets_that_xsens_lost_leave_a_gap(tmp_path):
