@@ -51,8 +51,9 @@ def test_imports_point_inward():
 
 
 def test_each_step_of_the_csv_reader_knows_only_those_before_it():
-    steps = ["programs", "cells", "text", "table", "names", "header", "columns", "devices"]
-    steps += ["clock", "layout", "rows", "time_unit", "samples", "choice", "reader"]
+    steps = ["programs", "cells", "labels", "stated_rate", "text", "table", "names", "header"]
+    steps += ["columns", "devices", "clock", "layout", "rows", "time_unit", "samples"]
+    steps += ["choice", "reader"]
     for index, step in enumerate(steps):
         names = imported_names(PACKAGE / f"recordings/csv/{step}.py")
         assert {name[3] for name in names if name[1:3] == ["recordings", "csv"]} <= {*steps[:index]}

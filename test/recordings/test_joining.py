@@ -57,6 +57,28 @@ def test_sensors_on_rows_of_their_own_are_joined(tmp_path):
     assert_allclose(read.accel[1:], ramp(MS[1:]))
 
 
+def test_a_column_may_say_which_sensor_a_row_is_from(tmp_path):
+    kinds = {"LINEAR_ACCELERATION": FREE, "ACC": ACCEL, "GYRO": GYRO, "light": FREE, "MAG": MAG}
+    values = np.stack([*kinds.values()], axis=1).reshape(-1, 3)
+    path = save(tmp_path / "a.csv", "ms,sensor,x,y,z", MS.repeat(5), [*kinds] * len(MS), values)
+    assert_motion(read := read_recording(path))
+    assert_array_equal(read.mag, MAG)
+
+
+def test_the_label_of_a_manoeuvre_names_no_sensor(tmp_path):
+    save(
+        tmp_path / "gyro.csv", f"{XYZ},phase", MS, GYRO, np.where(MS < 900, "acceleration", "turn")
+    )
+    save(tmp_path / "accel.csv", XYZ, MS, ACCEL)
+    assert_motion(read_recording(tmp_path))
+
+
+def test_an_imu_table_with_zeros_for_one_sensor_gives_the_other(tmp_path):
+    save(tmp_path / "a.csv", f"ms,{PLAIN}", MS, 0 * GYRO, ACCEL)
+    save(tmp_path / "b.csv", f"ms,{PLAIN}", MS, GYRO, 0 * ACCEL)
+    assert_motion(read_recording(tmp_path))
+
+
 def test_an_ximu3_log_is_read_from_its_outer_folder(tmp_path):
     folder, us = tmp_path / "x-IMU3 655166BA (USB)", MS * 1000
     named = [

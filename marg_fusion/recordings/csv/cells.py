@@ -13,8 +13,8 @@ _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|##+")
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T _/]+)?(\d\d?):(\d\d?):(\d\d?)(?:[.,:](\d+))?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
+    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T _/]+|\d\d?[-/.]\d\d?[-/.]\d{4} +)?"
+    r"(\d\d?):(\d\d?):(\d\d?)(?:[.,:](\d+))? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
 )
 
 
@@ -46,7 +46,10 @@ def is_comment(cells: list[str]) -> bool:
 
 
 def clock_seconds(cell: str, counts_ms: bool = False) -> np.longdouble | None:
-    """Seconds since 1970 for an ISO 8601 date and time, or since midnight for a time alone."""
+    """Seconds since 1970 for an ISO 8601 date and time, or else since midnight.
+
+    A date with its year last does not say which is the month, and so is passed over.
+    """
     if not (match := _CLOCK.fullmatch(cell)):
         return None
     year, month, day, hour, minute, second, fraction, sign, zone_h, zone_min = match.groups()

@@ -15,7 +15,7 @@ from marg_fusion.recordings.csv.columns import (
     option_for,
     sensor_unit,
 )
-from marg_fusion.recordings.csv.header import Header, read_header
+from marg_fusion.recordings.csv.header import Header, parted_by_sensor, read_header
 from marg_fusion.recordings.csv.table import find_table
 from marg_fusion.recordings.csv.text import read_text
 from marg_fusion.recordings.folders import tables_in
@@ -43,7 +43,9 @@ def read_headers(paths: Sequence[Path], options: ReadOptions) -> list[Header]:
             if names.sensor_of_file(path.stem, ""):  # The others hold notes and settings.
                 warnings.warn(f"left out: {error}", stacklevel=2)
         else:
-            headers.append(read_header(table, options.needed[0] if is_lone else ""))
+            parts = parted_by_sensor(table)
+            expected = options.needed[0] if is_lone and not parts[0].only else ""
+            headers += [read_header(part, expected) for part in parts]
     if not headers:
         raise InputError(f"{paths[0]} holds no bag and no table of samples; name a recording")
     return headers
@@ -98,7 +100,7 @@ def _find(
         raise errors[0]
 
     def grade(place: Place) -> tuple[bool, ...]:
-        header, stem = place.header, place.header.path.stem
+        header, stem = place.header, place.header.subject
         return (
             bool(given) and not names.sensor_of_file(stem, "").endswith(quantity),
             *flaws(header, quantity, place.columns),
@@ -113,7 +115,7 @@ def _find(
     if len(best) > 1:
         raise InputError(
             f"several files could hold the {quantity}: "
-            f"{', '.join(str(place.header.path) for place in best)}. Name the files of one device"
+            f"{', '.join(place.header.origin for place in best)}. Name the files of one device"
         )
     return best[0] if best else None
 
@@ -156,7 +158,7 @@ def _missing(headers: list[Header], sensor: str) -> InputError:
     first, word = headers[0], sensor or "gyro"
     advice = next((f". {h.program.advice}" for h in headers if h.program.advice), "")
     if len(headers) > 1:
-        files = ", ".join(header.path.name for header in headers[:30])
+        files = ", ".join(header.origin for header in headers[:30])
         return InputError(
             f"found no {sensor or 'sensor'} in {files}; name its file {word}.csv, or head its "
             f"columns {word}_x, {word}_y and {word}_z{advice}"
@@ -172,11 +174,11 @@ def _missing(headers: list[Header], sensor: str) -> InputError:
 
 
 def _require_distinct(places: dict[str, Place]) -> None:
-    taken: set[tuple[Path, int]] = set()
+    taken: set[tuple[int, int]] = set()
     for quantity, (header, columns) in places.items():
-        if twice := [column for column in columns if (header.path, column) in taken]:
+        if twice := [column for column in columns if (id(header), column) in taken]:
             raise InputError(
                 f"{header.path}: {header.label(twice)} would be read as two quantities; give "
                 + option_for(quantity)
             )
-        taken |= {(header.path, column) for column in columns}
+        taken |= {(id(header), column) for column in columns}

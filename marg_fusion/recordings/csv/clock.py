@@ -9,6 +9,7 @@ from marg_fusion.recordings.csv import names
 from marg_fusion.recordings.csv.cells import clock_seconds
 from marg_fusion.recordings.csv.columns import header_unit, named_column
 from marg_fusion.recordings.csv.header import Header, matches
+from marg_fusion.recordings.csv.stated_rate import mentioned_rate_hz
 from marg_fusion.recordings.options import NONE, ReadOptions
 from marg_fusion.recordings.units import Unit, given_unit, si_unit
 from marg_fusion.rotation import Array
@@ -62,6 +63,8 @@ def find_clock(header: Header, sensors: list[int], options: ReadOptions) -> Cloc
         return clock
     if header.text.has_margin:
         return Clock((), si_unit("time"), "times of arrival", wraps=(DAY_S,), is_in_margin=True)
+    if rate_hz := mentioned_rate_hz(header.titles):
+        return evenly(rate_hz, "mentioned in the title rows; see --rate")
     # Stamps that stand still are for `doctor` to report, and unreadable ones for `rows`.
     unreadable = [c for c in named if samples.first_cells(c)[0].lstrip("-−")[:1].isdigit()]
     for clock in [*paces, *(Clock((column,)) for column in unreadable)]:

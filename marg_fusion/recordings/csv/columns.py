@@ -87,6 +87,7 @@ def flaws(header: Header, quantity: str, columns: list[int]) -> tuple[bool, ...]
         is_accel and lacks_gravity(header, columns),
         is_unused and quantity == "mag",
         names.is_second_best(name),
+        is_unused,  # An Imu message for one sensor has zeros for the other.
     )
 
 
@@ -101,9 +102,8 @@ def lacks_gravity(header: Header, columns: list[int]) -> bool:
     unit = names.unit_in(name, "accel")
     size = float(np.nanmedian(sizes)) * (unit.to_si if unit else 1.0)
     may_be_in_g = not unit and 0.8 < size < 1.25
-    is_suspect = names.says_linear(name) or any(
-        names.meaning_of(n, "gravity") for n in header.meanings
-    )
+    akin = sum(bool(names.meaning_of(n, q)) for n in header.meanings for q in ("accel", "gravity"))
+    is_suspect = names.says_linear(name) or akin > len(columns)
     if is_suspect and not may_be_in_g:
         return size < 0.6 * STANDARD_GRAVITY
     return size < 0.5

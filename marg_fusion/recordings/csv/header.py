@@ -1,7 +1,7 @@
 """Step 3: what a table's columns are called in plain words, by its program or its file's name."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,19 +9,12 @@ import numpy as np
 from marg_fusion.recordings.csv import names
 from marg_fusion.recordings.csv.cells import looks_numeric
 from marg_fusion.recordings.csv.programs import PROGRAMS, UNKNOWN, Program
+from marg_fusion.recordings.csv.stated_rate import labelled_rate_hz
 from marg_fusion.recordings.csv.table import Table
 from marg_fusion.text_files import detect_encoding
 
 _BESIDE_BYTES = 1 << 16
-# The label must begin a cell or a line, which leaves out a baud rate and a filter's frequency.
-_STATED_RATE = re.compile(
-    r"(?:^|[,;|\t])\W*"
-    r"(?:(?:(?:sampl(?:e|ing)|output|update|data|imu|log(?:ging)?|recording)[ _]?)*"
-    r"(?:rate|freq(?:uency)?)|fs|odr|(?:sampled|recorded|logged) at)"
-    r"[\W_]*?(?P<before>k?hz)?[^\w-]*?(?P<number>\d+(?:[.,]\d\d?(?!\d)|\.\d+)?)"
-    r"(?:\W*(?P<after>k?hz|sps)\b|(?=\s*(?:$|[,;|\t\"])))",
-    re.IGNORECASE,
-)
+_MOST_SENSORS = 32
 
 
 @dataclass(frozen=True)
@@ -31,26 +24,19 @@ class Header(Table):
 
     @cached_property
     def stated_rate_hz(self) -> float | None:
-        """If the title rows give one, and only one."""
-        rates = {
-            float(match["number"].replace(",", "."))
-            * (1000 if "k" in f"{match['before']}{match['after']}".lower() else 1)
-            for line in self.titles
-            for match in _STATED_RATE.finditer(line)
-        }
-        return rates.pop() if len(rates) == 1 and 0.01 <= min(rates) <= 1e6 else None
+        return labelled_rate_hz(self.titles)
 
 
 def read_header(table: Table, expected: str = "") -> Header:
     """Bare axes that nothing else explains are taken for the sensor `expected`."""
     program = next((program for program in PROGRAMS if _fits(program, table)), UNKNOWN)
     given = [*program.fields, *table.names[len(program.fields) :]]
-    meanings = [_translated(name, program) for name in given]
+    meanings = [_translated(name, program) for name in _under_their_fields(given, table)]
     if not any(meanings):
         meanings = _bare_layout(table)
     bare = [column for column, name in enumerate(meanings) if names.is_bare_axis(name)]
     if len(bare) == 3 and not any(map(names.names_a_sensor, meanings)):
-        stem = table.path.stem
+        stem = table.subject
         known = (name for pattern, name in program.files.items() if matches(pattern, stem))
         sensor = next(known, "") or names.sensor_of_file(stem, meanings[bare[0]]) or expected
         for column in bare:
@@ -58,6 +44,27 @@ def read_header(table: Table, expected: str = "") -> Header:
     shape = {field.name: getattr(table, field.name) for field in fields(Table)}
     shape["names"] = given
     return Header(**shape, program=program, meanings=meanings)
+
+
+def parted_by_sensor(table: Table) -> list[Table]:
+    """A table for each sensor, where a column says which of them a row's x, y and z are from."""
+    if sum(map(names.is_bare_axis, table.names)) == 3:
+        for column in range(len(table.names)):
+            kinds = set(table.first_cells(column))
+            if len(kinds) > _MOST_SENSORS:
+                continue
+            sensors = sorted(kind for kind in kinds if names.sensor_of_file(kind, ""))
+            # One alone may be the label of a manoeuvre, such as "acceleration".
+            if len({names.sensor_of_file(kind, "") for kind in sensors}) > 1:
+                return [
+                    replace(
+                        table,
+                        first_rows=[r for r in table.first_rows if r[column : column + 1] == [own]],
+                        only=(column, own),
+                    )
+                    for own in sensors
+                ]
+    return [table]
 
 
 def matches(pattern: str, name: str) -> re.Match[str] | None:
@@ -95,6 +102,16 @@ def _titles(program: Program, table: Table) -> str:
     except OSError:
         return ""
     return re.sub("[;\t]", ",", data.decode(detect_encoding(data), "replace"))
+
+
+def _under_their_fields(given: list[str], table: Table) -> list[str]:
+    """A message that was flattened from its YAML has an empty column for a field, and then x."""
+    result, field = [], ""
+    for column, name in enumerate(given):
+        if name.lower() not in tuple("wxyz"):
+            field = "" if any(table.first_cells(column)) else name
+        result.append(f"{field}.{name}" if field and field != name else name)
+    return result
 
 
 def _translated(name: str, program: Program) -> str:

@@ -15,7 +15,7 @@ _WORDS = {
     "mag": (r"mag|magn|magnet|magneto|magnetometer|magnetic|magfield|compass", r"m|h|b"),
     "truth": (r"quat|quaternion|orientation|attitude|rotation|truth|ref|reference", r"q"),
 }
-_TIME = r"t|ts|time|timestamps?|stamp|datetime|elapsed|uptime|epoch|secs?|seconds?|millis|micros"
+_TIME = r"ts?|times?|timestamps?|stamps?|datetime|elapsed|uptime|epoch|secs?|seconds?|millis|micros"
 _TIME_UNIT = r"[mun]s|[mun]?secs?|(?:milli|micro|nano)(?:s|secs?|seconds?)?|seconds?"
 _DURATION = {"delta", "dt", "step", "interval", "period", "diff", "duration", "relative"}
 _DERIVED = {"cov", "covariance", "bias", "offset", "std", "stddev", "var", "variance", "error"}
@@ -41,9 +41,9 @@ def _words(name: str) -> list[str]:
     words: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+|°", name.lower()):
         joined = re.fullmatch(f"({_STEMS})([wxyz])|([xyz])({_STEMS})", word)
-        joined = joined or re.fullmatch(f"(time|timestamp|stamp)({_TIME_UNIT})", word)
+        joined = joined or re.fullmatch(f"(t|time|timestamp|stamp)((?!s$)(?:{_TIME_UNIT}))", word)
         words += filter(None, joined.groups()) if joined else [word]
-    return words
+    return re.sub(r"\bang (?=vel|rate|acc)", "angular ", " ".join(words)).split()
 
 
 def meaning_of(name: str, quantity: str) -> tuple[tuple[int, tuple[str, ...]], str] | None:
@@ -142,7 +142,7 @@ def sensor_of_file(stem: str, axis_name: str) -> str:
 def names_a_device(name: str) -> bool:
     return bool(
         re.fullmatch(
-            f"({_OWNER})({_IDENTITY})+|device|address|mac(address)?", "".join(_words(name))
+            f"({_OWNER})({_IDENTITY})+|device|addr(ess)?|mac(address)?", "".join(_words(name))
         )
     )
 

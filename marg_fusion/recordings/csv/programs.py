@@ -144,6 +144,11 @@ PROGRAMS = (
         times=(r"chip ?time.*|片上时间.*",),  # The other is the time of arrival, in bursts.
     ),
     Program(
+        "Kalibr",
+        marks=("timestamp.*", "omega_x", "alpha_x"),
+        columns={r"omega_([xyz])": r"gyro \1 (rad/s)", r"alpha_([xyz])": r"accel \1 (m/s^2)"},
+    ),
+    Program(
         "Physics Toolbox",
         marks=(r"time\b.*", r"gfx\b.*"),
         columns={

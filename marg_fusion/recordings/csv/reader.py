@@ -103,7 +103,7 @@ class CsvSource(Source):
         return text
 
     def _label(self, place: Place) -> str:
-        return place.header.label(place.columns) + f" of {place.header.path.name}" * (
+        return place.header.label(place.columns) + f" of {place.header.origin}" * (
             not self._is_one_file
         )
 
@@ -120,9 +120,9 @@ class CsvSource(Source):
 
 
 def _warn_of_unused(headers: list[Header], places: dict[str, Place]) -> None:
-    for header in headers:
-        if not any(place.header is header for place in places.values()):
-            warnings.warn(f"nothing is read from {header.path}", stacklevel=2)
+    used = {place.header.path for place in places.values()}
+    for path in dict.fromkeys(header.path for header in headers if header.path not in used):
+        warnings.warn(f"nothing is read from {path}", stacklevel=2)
 
 
 def _layouts(places: dict[str, Place], options: ReadOptions) -> list[Layout]:

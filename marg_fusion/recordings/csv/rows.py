@@ -57,7 +57,11 @@ class _Parser:
         self._short_line: tuple[int, int] | None = None  # Forgiven only if it is the last.
 
     def parse(self, block: Block) -> Rows:
-        clean = not self._layout.clock.is_in_margin and self._parse_clean(block.lines)
+        lines = block.lines
+        if self._table.only:
+            block = block._replace(lines=[line * self._is_the_sensors(line) for line in lines])
+            lines = list(filter(None, block.lines))
+        clean = not self._layout.clock.is_in_margin and self._parse_clean(lines)
         return clean or self._parse_each(block)
 
     def require_the_device(self) -> None:
@@ -146,6 +150,10 @@ class _Parser:
             np.array(values, float).reshape(shape),
             np.array(blanks, bool).reshape(shape),
         )
+
+    def _is_the_sensors(self, line: str) -> bool:
+        column, own = self._table.only or (0, "")
+        return own in line and split(line, self._table.separator)[column : column + 1] == [own]
 
     def _is_the_devices(self, cells: list[str], is_sample: bool) -> bool:
         if not (device := self._layout.device):

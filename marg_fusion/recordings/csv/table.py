@@ -18,6 +18,7 @@ from marg_fusion.recordings.csv.cells import (
     looks_numeric,
     split,
 )
+from marg_fusion.recordings.csv.labels import column_names
 from marg_fusion.recordings.csv.text import Text
 from marg_fusion.rotation import Array
 
@@ -35,10 +36,20 @@ class Table:
     header_rows: list[list[str]]
     first_line: int  # Lines before the data.
     first_rows: list[list[str]]
+    only: tuple[int, str] | None  # Its rows are those with this text in this column.
 
     @property
     def path(self) -> Path:
         return self.text.path
+
+    @property
+    def subject(self) -> str:
+        """What may name its sensor."""
+        return self.only[1] if self.only else self.path.stem
+
+    @property
+    def origin(self) -> str:
+        return f"{self.path.name} (rows of {self.only[1]!r})" if self.only else self.path.name
 
     @cached_property
     def usual_width(self) -> int:
@@ -102,7 +113,7 @@ def _is_data(cells: list[str]) -> bool:
 def find_table(text: Text, separator: str) -> Table:
     """An empty `separator` is detected."""
     lines = text.head
-    separator = _separator(lines, separator)
+    separator = "," if text.labels else _separator(lines, separator)
     rows = [split(line, separator) for line in lines]
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
     if not data:
@@ -116,9 +127,11 @@ def find_table(text: Text, separator: str) -> Table:
     while above and not _may_be_header(above[-1], width):  # Notes between header and data.
         above.pop()
     header_rows, names = _header(above, width, separator)
+    if text.labels:
+        header_rows, names = [], column_names(text.labels)
     first += next(index for index, cells in enumerate(rows[first:]) if any(cells))
     names += [""] * (width - len(names))
-    return Table(text, separator, names, header_rows, first, [rows[i] for i in data])
+    return Table(text, separator, names, header_rows, first, [rows[i] for i in data], None)
 
 
 def _may_be_header(cells: list[str], width: int) -> bool:

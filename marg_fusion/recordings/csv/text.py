@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from marg_fusion.errors import InputError
+from marg_fusion.recordings.csv.labels import Labels, usual_labels, without_labels
 from marg_fusion.recordings.csv.programs import ENCODINGS, MARGIN
 from marg_fusion.text_files import detect_encoding
 
@@ -38,6 +39,7 @@ class Text:
     head: list[str]  # The first lines, by which the later steps judge the file.
     unended: int | None = None  # If there is more: the length so far of the line after the head.
     has_margin: bool = False
+    labels: Labels = ()  # What was taken out of each line, if it names its values.
 
     def explain_lack_of_data(self) -> str:
         if self.unended is not None and self.unended > sum(map(len, self.head)):
@@ -67,6 +69,7 @@ class Text:
                     )
                 lines = text.removesuffix("\n").split("\n")
                 margins, lines = _parted(lines) if self.has_margin else ([], lines)
+                lines = without_labels(lines, self.labels) if self.labels else lines
                 yield Block(lines, number, file.buffer.tell() / size, margins)
                 number += len(lines)
 
@@ -95,7 +98,10 @@ def read_text(path: Path, encoding: str) -> Text:
     unended = len(lines.pop().strip("\0")) if len(head) == _HEAD_BYTES else None
     margins, rests = _parted(lines)
     has_margin = 2 * sum(map(bool, margins)) > sum(map(bool, lines))
-    return Text(path, encoding, rests if has_margin else lines, unended, has_margin)
+    lines = rests if has_margin else lines
+    if labels := usual_labels(lines):
+        lines = without_labels(lines, labels)
+    return Text(path, encoding, lines, unended, has_margin, labels)
 
 
 def _parted(lines: list[str]) -> tuple[list[str], list[str]]:

@@ -39,7 +39,9 @@ def guess_unit(header: Header, times: Array, motion: Motion | None) -> tuple[Uni
         return si_unit("time"), "assumed"
     if rate_hz := header.stated_rate_hz:
         tick_s, is_even = 1 / (rate_hz * step), np.mean(np.diff(times) == step) > 0.9
-        if decade := _decade(tick_s) or (is_even and step % 1 == 0 and tick_s):
+        decade = _decade(tick_s) or (is_even and step % 1 == 0 and tick_s)
+        # A title may give the chip's own rate, of which the logger kept only a part.
+        if decade and not (motion and _contradicts(motion, times * decade)):
             return given_unit("time", str(decade)), f"by the stated rate of {rate_hz:g} Hz"
     units = [(given_unit("time", name), limit) for name, limit in _STEP_LIMITS]
     middle = float(np.median(times))
@@ -49,6 +51,15 @@ def guess_unit(header: Header, times: Array, motion: Motion | None) -> tuple[Uni
         may_change = not dates and not (motion.is_unit_assumed and (times % 1).any())
         unit, reason = _checked(header, unit, step, factor, motion.is_unit_assumed, may_change)
     return unit, f"{reason}, which makes {1 / (step * unit.to_si):.4g} Hz; see --time-unit"
+
+
+def _contradicts(motion: Motion, t: Array) -> bool:
+    if not (factor := tilt_per_turn(t, motion)):
+        return False
+    # With too high a rate, the sensor tilts further than the gyro says. Degrees or raw counts
+    # taken for radians do the opposite.
+    misfit = math.log(factor)
+    return (misfit if motion.is_unit_assumed else abs(misfit)) > 2 * _ALIKE
 
 
 def _checked(

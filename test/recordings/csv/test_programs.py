@@ -63,6 +63,13 @@ EXPORTS = {
         "time," + axes("gF{}", "a{} (m/s^2)", "w{} (rad/s)"),
         *(clock("{}:{:02}:{:02}:{:03}"), ACCEL / G, FREE, GYRO, ""),
     ),
+    "Kalibr": ("timestamp," + axes("omega_{}", "alpha_{}"), MS * 10**6, GYRO, ACCEL, ""),
+    "short fields": ("stamp," + axes("ang_vel_{}", "lin_acc_{}"), MS, GYRO, ACCEL, ""),
+    "a message flattened from its YAML": (
+        "stamp,secs,nsecs,orientation,x,y,z,w,angular_velocity,x,y,z,linear_acceleration,x,y,z",
+        *("", STAMP, "", NINE[:, :4], "", GYRO, "", ACCEL, ""),
+    ),
+    "told apart by size": ("t," + axes("g{}", "acc{}", "acc2{}"), MS, GYRO, 5 * FREE, ACCEL, ""),
     "linear beside letters": ("t," + axes("g{}", "linAcc{}", "a{}"), MS, GYRO, FREE, ACCEL, ""),
     "total beside plain": (
         "t," + axes("g{}", "acc{}", "total_acc{}"),
@@ -111,6 +118,30 @@ def test_the_shared_samples_are_one_motion(shared, name):
     assert_allclose(read.t - read.t[0], good.t[:count], atol=1e-9)
     assert_allclose(read.gyro, good.gyro[:count], atol=0.006)
     assert_allclose(read.accel, good.accel[:count], atol=0.1 if "split" in name else 0.006)
+
+
+@pytest.mark.parametrize(
+    ("line", "gyro", "accel"),
+    [
+        ("t:{},gx:{},gy:{},gz:{},ax:{},ay:{},az:{}", GYRO, ACCEL),
+        (
+            "12:00:00.000 -> ms = {} | gX = {} | gY = {} | gZ = {} | aX = {} | aY = {} | aZ = {}",
+            GYRO,
+            ACCEL,
+        ),
+        ("t: {} ms gx: {} dps gy: {} dps gz: {} dps ax: {} g ay: {} g az: {} g", DPS, ACCEL / G),
+        (
+            '{{"t": {}, "gyro x": {}, "gyro y": {}, "gyro z": {}, "ax": {}, "ay": {}, "az": {}}}',
+            GYRO,
+            ACCEL,
+        ),
+    ],
+)
+def test_lines_may_name_their_values(tmp_path, line, gyro, accel):
+    lines = [line.format(*row) for row in np.column_stack([MS, gyro, accel]).tolist()]
+    (path := tmp_path / "monitor.txt").write_text("\n".join(["MPU6050 Found!", *lines, line[:4]]))
+    with pytest.warns(UserWarning, match="left out 1 lines"):
+        assert_motion(read_recording(path))
 
 
 def test_an_export_may_be_saved_again(tmp_path):

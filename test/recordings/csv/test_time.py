@@ -34,6 +34,7 @@ def read(tmp_path):
         ("Time (s)", "Time (ns)", NS),
         ("timestamp", "nanos", NS),
         ("s", "ns", NS),
+        ("tsec", "tnsec", NS),
         ("tv_sec", "tv_usec", NS // 1000),
         ("unix_time", "ms", PART_MS),
         ("time", "subsecond", NS),
@@ -62,6 +63,8 @@ CASES = {
     "milliseconds without their zeros": ("time", clock("2024-1-5 {}:{}:{}:{}")),
     "a date that was never set": ("time", clock("2000-00-00 {:02}:{:02}:{:02}.{:03}")),
     "micros() that overflows": ("micros", (MS * 1000 - 10**6) % 2**32),
+    "a date with its year last": ("time", clock("01/02/2024 {}:{:02}:{:02}.{:03}", 86_399_000)),
+    "a plural, whose s is no unit": ("timestamps", MS * 10**6),
     "nanoseconds alone": ("nsec", NS),
     "seconds of the minute": ("second,nano", (MS // 1000 + 58) % 60, MS % 1000 * 10**6),
     "ticks of 0.1 ms": ("timestamp", MS * 10),
@@ -78,13 +81,29 @@ def test_the_right_column_is_read_in_the_right_unit(read, monkeypatch, case, blo
 
 @pytest.mark.parametrize(
     "title",
-    ["// Update Rate: 100.0Hz", "# fs=100", "Sampling frequency (Hz),100", "Rate: 0.1 kHz; run 7"],
+    [
+        *("// Update Rate: 100.0Hz", "# fs=100", "Sampling frequency (Hz),100"),
+        *("Rate: 0.1 kHz; run 7", "# imu 2 sample rate: 100 Hz"),
+        *("# Sample period: 10 ms", "dt = 0.01 s", "Sampling interval (us),10000"),
+    ],
 )
 def test_a_stated_rate_stands_in_for_time_or_gives_its_unit(read, title):
     titles = f"Baud rate: 115200\nFilter frequency: 20 Hz\n{title}\n"
     assert_motion(read("row", MS, titles=titles))
     for ticks in (MS * 10, MS // 10 * 328):
         assert np.diff(read("t", ticks, titles=titles, gyro=0 * GYRO).t) == pytest.approx(0.01)
+
+
+def test_a_rate_with_no_label_only_stands_in_for_time(read):
+    assert_motion(read("row", MS, titles="# MPU6050 at 100Hz\n# low-pass at 42 Hz\n"))
+    assert_motion(read("t", MS, titles="# shaken at 50 Hz\n"))
+    with pytest.raises(InputError, match="no time column"):
+        read("row", MS, titles="# DLPF 42 Hz\n")
+
+
+def test_the_motion_overrules_a_stated_rate(read):
+    with pytest.warns(UserWarning, match="states a rate of 1000 Hz, but its times make 100"):
+        assert_motion(read("t", MS, titles="ODR: 1000 Hz\n"))
 
 
 def test_doubts_about_the_time_are_voiced(read):
@@ -103,7 +122,7 @@ def test_doubts_about_the_time_are_voiced(read):
     [
         ("time", "morning", "no time column"),
         ("delta_time", "0.01", "no time column"),
-        ("time", clock("31/01/2024 {}:{:02}:{:02}.{:03}"), "line 2.*write times as"),
+        ("time", clock("31 Jan 2024 {}:{:02}:{:02}.{:03}"), "line 2.*write times as"),
         ("t", [*MS[:9], "", *MS[10:]], "line 11"),
     ],
 )
