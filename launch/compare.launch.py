@@ -13,7 +13,8 @@ SPACING_M = 0.8
 def create_actions(given):
     words = given["filters"].replace(",", " ").split() or [""]
     names = list(dict.fromkeys(FILTER_PARAMETER.check(word) for word in words))
-    inputs = {name: "/" + given[name].lstrip("/") for name in ("imu_topic", "mag_topic")}
+    topics = [name for name in ("imu_topic", "mag_topic", "accel_topic") if given[name]]
+    inputs = {name: "/" + given[name].lstrip("/") for name in topics}
     use_sim_time = launching.is_on(given, "use_sim_time")
     actions = launching.rviz(given, "compare.rviz", use_sim_time)
     for index, name in enumerate(names):

@@ -1,8 +1,34 @@
 """Orientation from gyroscope, accelerometer and magnetometer readings. Needs no ROS."""
 
-from marg_fusion.errors import MargFusionError
-from marg_fusion.filters import FILTERS
-from marg_fusion.pipeline.batch import create_filter, fuse
-from marg_fusion.pipeline.estimate import Estimate
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from marg_fusion.errors import MargFusionError
+    from marg_fusion.filters import FILTERS
+    from marg_fusion.pipeline.batch import create_filter, fuse
+    from marg_fusion.pipeline.estimate import Estimate
 
 __all__ = ["FILTERS", "Estimate", "MargFusionError", "create_filter", "fuse"]
+
+_HOMES = {
+    "FILTERS": "filters",
+    "Estimate": "pipeline.estimate",
+    "MargFusionError": "errors",
+    "create_filter": "pipeline.batch",
+    "fuse": "pipeline.batch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import at first use, so that a node can prepare its process before NumPy is loaded."""
+    if not name.startswith("_"):  # Also for `marg_fusion.rotation` and the like, which come along.
+        for public, home in _HOMES.items():
+            globals()[public] = getattr(import_module(f"{__name__}.{home}"), public)
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -37,8 +37,8 @@ The node, the command line and the library take the same parameters. The node ha
 A reading becomes `mounting · axes · soft_iron · scale · (raw − offset)`.
 
 """
-# Setting it, even to zeros, stands in for a static transform that cannot be found.
-LEFT_UNSET = ("mounting_rpy",)
+# Setting one, even to its default, stands in for a static transform.
+LEFT_UNSET = ("mounting_rpy", "mag_axes")
 TABLE = re.compile(r"^\| Parameter \| Default .*?\n\n", re.DOTALL | re.MULTILINE)
 
 

@@ -56,6 +56,7 @@ def settings_arguments() -> list[DeclareLaunchArgument]:
         text("preset", "", f"Settings for a kind of use: {', '.join(_presets())}"),
         text("imu_topic", "imu/data_raw", "The Imu input"),
         text("mag_topic", "imu/mag", "The MagneticField input"),
+        text("accel_topic", "", "The accelerometer's Imu input, if imu_topic has only the gyro"),
         switch("rviz", "Start RViz"),
     ]
 
@@ -78,6 +79,9 @@ def fusion_node(
     if given["params_file"]:
         files.append(existing_path(given, "params_file"))
     overrides = {**overrides, **({"filter": given["filter"]} if given.get("filter") else {})}
+    if given["accel_topic"]:
+        overrides["use_accel_topic"] = True
+        remappings = [*remappings, ("imu/accel", given["accel_topic"])]
     if overrides:
         files.append(overriding_file(overrides))
     return Node(

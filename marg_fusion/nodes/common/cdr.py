@@ -11,6 +11,7 @@ LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 IS_LITTLE_ENDIAN = LITTLE_ENDIAN[:2]  # The other two bytes are options.
 STAMP = slice(4, 12)
 FRAME = 12
+NO_FRAME = b"\xff" * 4  # As `frame_bytes`, it matches no message.
 NANOSECONDS = 1_000_000_000
 
 _STAMP = Struct("<iI")
@@ -38,6 +39,11 @@ def read_imu(data: bytes) -> tuple[int, ImuSample]:
     sec, nanosec, frame_size = _STAMP_AND_FRAME_SIZE.unpack_from(data)
     body = ((frame_size + 19) & ~7) + 4
     return sec * NANOSECONDS + nanosec, (data, body, _IMU_VECTORS.unpack_from(data, body))
+
+
+def with_accel_covariance_of(other: ImuSample, sample: ImuSample) -> bytes:
+    """Return the message of `sample`, with that covariance replaced."""
+    return sample[0][: sample[1] + ACCEL_COVARIANCE] + other[0][other[1] + ACCEL_COVARIANCE :]
 
 
 def read_field(data: bytes) -> tuple[int, tuple[float, ...]]:

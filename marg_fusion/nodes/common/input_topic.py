@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -20,15 +21,26 @@ _SILENCE_S = 2.0
 
 
 class InputTopic:
-    def __init__(self, node: Node, topic: str, message_type: type) -> None:
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        message_type: type,
+        subscribe: Callable[[type, str, Callable[[bytes], None]], object] | None = None,
+        on_new_frame: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Without `subscribe`, the node's executor serves it."""
         self.count = 0
         self.unreadable = 0
         self.rate_hz = 0.0
+        self.frame_id = ""
         self.name = node.resolve_topic_name(topic)
         self._node = node
         self._topic = topic
         self._message_type = message_type
-        self._subscription: Any = None
+        self._subscribe = subscribe or partial(subscribe_to_sensor, node)
+        self._on_new_frame = on_new_frame
+        self._is_listening = False
         self._measured_count = 0
         self._measured_s = self._heard_s = monotonic()
 
@@ -38,21 +50,28 @@ class InputTopic:
         `content` is as `cdr` reads it. Once listening, a further call changes nothing.
         """
         message_type, read = self._message_type, _READERS[self._message_type]
+        frame = cdr.NO_FRAME
 
         # The subscription's own callback: one more call for each sample shows in the node's CPU.
         def receive(data: bytes) -> None:
+            nonlocal frame
+            is_as_before = data.startswith(frame, cdr.FRAME)  # Its length shows the byte order too.
             try:
-                if not data.startswith(cdr.IS_LITTLE_ENDIAN):  # The middleware converts it.
+                if not (is_as_before or data.startswith(cdr.IS_LITTLE_ENDIAN)):
                     data = serialize_message(deserialize_message(data, message_type))
                 stamp_ns, content = read(data)
             except (struct.error, RuntimeError):
                 self.unreadable += 1
                 return
+            if not is_as_before and frame != cdr.frame_bytes(data):
+                frame, self.frame_id = cdr.frame_bytes(data), cdr.read_frame(data)
+                self._on_new_frame()
             self.count += 1
             deliver(stamp_ns, monotonic(), content)
 
-        if self._subscription is None:
-            self._subscription = subscribe_to_sensor(self._node, message_type, self._topic, receive)
+        if not self._is_listening:
+            self._subscribe(message_type, self._topic, receive)
+            self._is_listening = True
 
     def measure(self) -> None:
         now_s = monotonic()
@@ -67,7 +86,7 @@ class InputTopic:
 
     def explain_silence(self) -> str:
         node, kind = self._node, self._message_type.__name__
-        type_name = f"sensor_msgs/msg/{kind}"
+        type_name = f"{self._message_type.__module__.partition('.')[0]}/msg/{kind}"
         own = dict(
             node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
         )

@@ -34,6 +34,9 @@ class Pairing:
         self._evidence = 0  # Twins in a row that kept to that rhythm.
         self._evidence_needed = 0  # Grows with each wait in vain.
 
+    def is_waiting(self) -> bool:
+        return bool(self._samples)
+
     def add_sample(self, stamp_ns: int, now_s: float, sample: Any) -> None:
         self._samples.append((stamp_ns, now_s, sample))
         self.flush(now_s)
@@ -106,11 +109,11 @@ class Pairing:
         while readings:
             reading_stamp_ns, arrival_s, _ = readings[0]
             if self._shares_stamps and reading_stamp_ns > stamp_ns:
-                if now_s - arrival_s < self.wait_s or self._is_waiting(reading_stamp_ns):
+                if now_s - arrival_s < self.wait_s or self._has_sample(reading_stamp_ns):
                     break
                 self._shares_stamps = False
             field = readings.popleft()[2]
         return field
 
-    def _is_waiting(self, stamp_ns: int) -> bool:
+    def _has_sample(self, stamp_ns: int) -> bool:
         return any(sample[0] == stamp_ns for sample in self._samples)

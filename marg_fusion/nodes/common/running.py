@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.ros_arguments import explain_refusal, without_mixed_lists
 
 _SIGNAL_CHECK_PERIOD_S = 0.2
@@ -73,8 +75,25 @@ def spin_node(create_node: Callable[[], Node], arguments: Sequence[str], stop: l
             raise MargFusionError(str(error)) from error
         with spinning(node) as executor:
             try:
-                while not stop:
-                    executor.spin_once(timeout_sec=_SIGNAL_CHECK_PERIOD_S)
+                with _serving_inputs(node, stop):
+                    while not stop:
+                        executor.spin_once(timeout_sec=_SIGNAL_CHECK_PERIOD_S)
             finally:
                 if hasattr(node, "close"):
                     node.close()
+
+
+@contextmanager
+def _serving_inputs(node: Node, stop: list[int]) -> Iterator[None]:
+    """Run an InboxNode's thread. A failure on either side ends both, and is raised here."""
+    if not isinstance(node, InboxNode):
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        inputs = pool.submit(node.serve_inputs, stop)
+        inputs.add_done_callback(lambda _: stop.append(0))
+        try:
+            yield
+        finally:
+            stop.append(0)
+        inputs.result()

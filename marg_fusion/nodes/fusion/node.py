@@ -11,18 +11,20 @@ from collections.abc import Mapping, Sequence
 from time import monotonic
 from typing import Any
 
-from rclpy.node import Node
+import numpy as np
 from std_srvs.srv import Trigger
 
+from marg_fusion import rotation
 from marg_fusion.errors import MargFusionError, ParameterError
 from marg_fusion.nodes.common import cdr
-from marg_fusion.nodes.common.live_pairing import Pairing
+from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.node_parameters import NodeParameters
 from marg_fusion.nodes.common.parameter_sections import ParameterSections
 from marg_fusion.nodes.common.running import create_wall_timer
 from marg_fusion.nodes.common.sample_clock import SampleClock
 from marg_fusion.nodes.common.topics import wait_for_publisher
 from marg_fusion.nodes.fusion.bias_file import BiasFile
+from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.nodes.fusion.outputs import FusionOutputs
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
 from marg_fusion.nodes.fusion.static_frames import StaticFrames, clean_frame
@@ -32,16 +34,20 @@ from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
 
 _DEFAULT_FRAME = "imu_link"  # REP-145
-_TICK_S = 0.05
+_TICK_S = 0.2
 _REPORT_PERIOD_S = 1.0
 _STUCK_STAMPS = (
     "The stamps are zero or do not advance, so arrival times are used (or constant_dt, if set), "
     "and consumers such as robot_localization will drop the output. Stamp each sample in the "
     "driver."
 )
+_TURN_IGNORED = (
+    "'{}' is turned against the IMU's frame, but mag_axes is set, so its readings are taken as "
+    "they are. Remove mag_axes to use the static transform."
+)
 
 
-class FusionNode(Node):
+class FusionNode(InboxNode):
     def __init__(self) -> None:
         sections = ParameterSections(sys.argv)
         super().__init__(sections.node_name("fusion_node"), allow_undeclared_parameters=True)
@@ -51,24 +57,26 @@ class FusionNode(Node):
         values = self._settings.values
         self._pipeline = Pipeline(**filter_arguments(values))
         self._sample_clock = SampleClock()
-        self._pairing = Pairing(self._fuse)
+        self._inputs = FusionInputs(self, self._fuse, self._reconfigure)
         self._bias_file = BiasFile(values["bias_file"]) if values["bias_file"] else None
         self._static_frames = StaticFrames(self, self._reconfigure)
-        self._status = FusionStatus(self, self._pipeline)
+        self._status = FusionStatus(self, self._pipeline, self._inputs)
         self._outputs = FusionOutputs(
             self, self._pipeline, self._static_frames, values["publish_debug_topics"]
         )
-        if self._outputs.imu.topic_name == self._status.imu.name:
+        if self._outputs.imu.topic_name == self._inputs.imu.name:
             raise MargFusionError(
-                f"input and output are both {self._status.imu.name}; remap imu/data elsewhere"
+                f"input and output are both {self._inputs.imu.name}; remap imu/data elsewhere"
             )
-        self._frame_bytes = b"\xff" * 4  # Matches no message, so the first one sets the frame.
+        self._frame_bytes = cdr.NO_FRAME
         self._sensor_frame = ""
-        wait_for_publisher(self, self._status.imu.name)
+        self._mag_axes_given = "mag_axes" in self._settings.given
+        self._mag_turn = np.eye(3)
+        wait_for_publisher(self, self._inputs.imu.name)
         self._reconfigure()
         self._follow_use_sim_time()
 
-        self._status.imu.listen(self._pairing.add_sample)
+        self._inputs.imu.listen(self._inputs.pairing.add_sample)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/zero_yaw", self._zero_yaw)
         create_wall_timer(self, _TICK_S, self._tick)
@@ -83,13 +91,22 @@ class FusionNode(Node):
             if self._bias_file.problem:
                 self.get_logger().warning(self._bias_file.problem)
 
+    def is_waiting(self) -> bool:
+        return self._inputs.pairing.is_waiting()
+
+    def on_lull(self) -> None:
+        self._inputs.pairing.flush(monotonic())
+
     def _fuse(
         self, stamp_ns: int, arrival_s: float, sample: cdr.ImuSample, field: Sequence[float]
     ) -> None:
+        t = self._sample_clock.seconds(stamp_ns, arrival_s)
+        if self._uses_accel_topic:
+            sample = self._inputs.acceleration.complete(sample, stamp_ns, t)
         data, body, vectors = sample
         if not data.startswith(self._frame_bytes, cdr.FRAME):
             self._note_frame(data)
-        self._pipeline.step(self._sample_clock.seconds(stamp_ns, arrival_s), *vectors, *field)
+        self._pipeline.step(t, *vectors, *field)
         self._outputs.publish(data, body, stamp_ns, arrival_s)
 
     def _note_frame(self, data: bytes) -> None:
@@ -110,13 +127,28 @@ class FusionNode(Node):
             values["publish_tf"] = False
         if self._bias_file:
             values["initial_gyro_bias"] = self._bias_file.initial_bias(values)
+        mag_turn = self._find_mag_turn(values)
+        values["mag_soft_iron"] = mag_turn @ np.reshape(values["mag_soft_iron"], (3, 3))
         self._pipeline.configure(**filter_arguments(values))
 
-        self._values, self._mounting_problem = values, mounting_problem
+        if not np.allclose(mag_turn, self._mag_turn):  # The heading so far came from other axes.
+            self._pipeline.reset()
+        self._values, self._mounting_problem, self._mag_turn = values, mounting_problem, mag_turn
+        self._uses_accel_topic = values["use_accel_topic"]
         self._outputs.configure(values, body_frame)
-        self._pairing.wait_s = values["mag_wait"] if values["use_mag"] else 0.0
-        if values["use_mag"]:
-            self._status.mag.listen(self._pairing.add_reading)
+        self._inputs.configure(values)
+
+    def _find_mag_turn(self, values: Mapping[str, Any]) -> rotation.Array:
+        """Return the matrix from the magnetometer's frame to the IMU's, unless mag_axes is set."""
+        frame = clean_frame(self._inputs.mag.frame_id)
+        turn = self._static_frames.orientation(frame, self._sensor_frame)
+        if turn is None or values["mag_axes"] != "x,y,z":
+            return np.eye(3)
+        if self._mag_axes_given:  # Perhaps only because the user's file lists every default.
+            if not np.isclose(abs(turn[0]), 1.0):
+                self.get_logger().warning(_TURN_IGNORED.format(frame), once=True)
+            return np.eye(3)
+        return rotation.single_to_matrix(turn)
 
     def _find_mounting(self, values: Mapping[str, Any]) -> tuple[str, Sequence[float], str]:
         """Return the output's frame, the sensor's angles in it, and what went wrong."""
@@ -124,12 +156,13 @@ class FusionNode(Node):
         angles = values["mounting_rpy"]
         if not base or not sensor or base == sensor or any(angles):
             return base or sensor, angles, ""
-        try:
-            return base, self._static_frames.mounting_rpy(base, sensor), ""
-        except MargFusionError as error:
-            if "mounting_rpy" in self._settings.given:
-                return base, angles, ""
-            return sensor, angles, f"The output stays in '{sensor}': {error}, or set mounting_rpy."
+        if (turn := self._static_frames.orientation(sensor, base)) is not None:
+            return base, rotation.single_to_rpy(turn.tolist()), ""
+        if "mounting_rpy" in self._settings.given:
+            return base, angles, ""
+        cause = f"no static transform links '{base}' and '{sensor}'"
+        cure = "publish one, or set mounting_rpy"
+        return sensor, angles, f"The output stays in '{sensor}': {cause}; {cure}."
 
     def _reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._bias_file:
@@ -147,7 +180,6 @@ class FusionNode(Node):
         return response
 
     def _tick(self) -> None:
-        self._pairing.flush(monotonic())
         self._outputs.tf.release_if_safe()
         self._outputs.tf.restore_static_parents()
 
@@ -172,7 +204,7 @@ class FusionNode(Node):
 
     def _introduce(self) -> None:
         log, values = self.get_logger(), self._values
-        inputs = self._status.imu.name + f" and {self._status.mag.name}" * values["use_mag"]
+        inputs = " and ".join(self._inputs.names_in_use(values))
         log.info(f"Fusing {inputs} into {self._outputs.imu.topic_name} with {values['filter']}")
         if warning := inapplicable(self._settings.given, values["filter"]):
             log.warning(warning)

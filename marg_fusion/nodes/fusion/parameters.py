@@ -37,6 +37,7 @@ ROS_PARAMETERS = (
         0.0,
         10.0,
     ),
+    Parameter("use_accel_topic", False, "Take the acceleration from imu/accel"),
     Parameter("bias_file", "", "Keep the learnt gyro bias in this file across restarts"),
     Parameter("publish_debug_topics", False, "Publish imu/rpy/* and imu/steady_state"),
     Parameter("marker_position", (0.0, 0.0, 0.0), "Where the markers are drawn", "m"),

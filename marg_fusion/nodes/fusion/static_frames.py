@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -11,8 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from marg_fusion.errors import MargFusionError
-from marg_fusion.rotation import single_to_rpy
+from marg_fusion import rotation
 
 # Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
 _DISCOVERY_S = 1.0
@@ -63,22 +63,25 @@ class StaticFrames:
             self._publisher = self._node.create_publisher(TFMessage, "/tf_static", qos)
         self._publisher.publish(TFMessage(transforms=[self._transforms[frame]]))
 
-    def mounting_rpy(self, base: str, sensor: str) -> tuple[float, ...]:
-        """Return the sensor's roll, pitch and yaw in `base`, or raise MargFusionError."""
-        try:
-            import tf2_ros  # Late: it is slow to import, and only base_frame needs it.
-        except ImportError:
-            raise MargFusionError("tf2_ros is not installed; install tf2_ros_py") from None
-        buffer = tf2_ros.Buffer()
-        for transform in self._transforms.values():
-            buffer.set_transform_static(transform, "tf_static")
-        try:
-            turn = buffer.lookup_transform(base, sensor, Time()).transform.rotation
-        except tf2_ros.TransformException:
-            raise MargFusionError(
-                f"no static transform links '{base}' and '{sensor}'; publish one"
-            ) from None
-        return single_to_rpy((turn.w, turn.x, turn.y, turn.z))
+    def orientation(self, frame: str, reference: str) -> rotation.Array | None:
+        """Return the quaternion of `frame` in `reference`, if static transforms link the two.
+
+        tf2_ros would give the same, but costs more to import than all the rest of the node.
+        """
+        chains = [[name, *self.ancestors(name)] for name in (reference, frame)]
+        shared = next((name for name in chains[0] if name in chains[1]), None)
+        if shared is None:
+            return None
+        turn = rotation.relative(*(self._composed(c[: c.index(shared)]) for c in chains))
+        size = np.linalg.norm(turn)
+        return turn / size if 0.0 < size < np.inf else None
+
+    def _composed(self, children: list[str]) -> rotation.Array:
+        total = rotation.IDENTITY
+        for child in children:
+            turn = self._transforms[child].transform.rotation
+            total = rotation.multiply((turn.w, turn.x, turn.y, turn.z), total)
+        return total
 
     def _receive(self, message: TFMessage) -> None:
         self._messages += 1

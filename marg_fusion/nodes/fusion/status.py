@@ -5,18 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, MagneticField
 
 from marg_fusion.nodes.common.diagnostics import Diagnostics
-from marg_fusion.nodes.common.input_topic import InputTopic
+from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 
+_ERRORS = ("imu_silent", "accel_silent")
+_NO_ACCELERATION = (
+    "If the accelerometer has a topic of its own, set use_accel_topic and remap imu/accel to it."
+)
+
 
 class FusionStatus:
-    def __init__(self, node: Node, pipeline: Pipeline) -> None:
-        self.imu = InputTopic(node, "imu/data_raw", Imu)
-        self.mag = InputTopic(node, "imu/mag", MagneticField)
+    def __init__(self, node: Node, pipeline: Pipeline, inputs: FusionInputs) -> None:
+        self._inputs = inputs
         self._pipeline = pipeline
         self._diagnostics = Diagnostics(node, "orientation")
         self._counts: dict[str, int] = {}
@@ -24,21 +27,21 @@ class FusionStatus:
 
     def report(self, values: Mapping[str, Any], frame: str, problems: Mapping[str, str]) -> None:
         """Publish the state of the input, along with the node's own `problems`."""
-        self.imu.measure()
-        self.mag.measure()
+        imu, mag = self._inputs.imu, self._inputs.mag
+        for topic in self._inputs.topics:
+            topic.measure()
         found = self._findings()
-        misses_mag = self.mag.is_silent or ("mag_silent" in found and not self.mag.rate_hz)
-        found |= self._input_problems(values["use_mag"] and misses_mag)
+        found |= self._input_problems(values, found)
         found |= {key: text for key, text in problems.items() if text}
         pipeline, counts = self._pipeline, self._counts
         dropped = sum(counts.get(key, 0) for key in ("bad_gyro", "bad_accel", "bad_mag"))
         state = {
             "filter": values["filter"],
             "kernels compiled": COMPILED,
-            "imu rate (Hz)": round(self.imu.rate_hz, 1),
-            "mag rate (Hz)": round(self.mag.rate_hz, 1),
-            "imu messages": self.imu.count,
-            "mag messages": self.mag.count,
+            "imu rate (Hz)": round(imu.rate_hz, 1),
+            "mag rate (Hz)": round(mag.rate_hz, 1),
+            "imu messages": imu.count,
+            "mag messages": mag.count,
             "gaps": counts.get("gap", 0),
             "dropped readings": dropped + self._unreadable,
             "at rest": pipeline.at_rest,
@@ -46,7 +49,7 @@ class FusionStatus:
             "clipped samples": counts.get("gyro_clipped", 0),
             "gyro bias (rad/s)": " ".join(f"{part:.5f}" for part in pipeline.outputs()[1]),
         }
-        self._diagnostics.report(found, state, hardware_id=frame, errors={"imu_silent"})
+        self._diagnostics.report(found, state, hardware_id=frame, errors=_ERRORS)
 
     def _findings(self) -> dict[str, str]:
         """The recent ones, and any that a fast replay has swept past since the last report."""
@@ -55,16 +58,25 @@ class FusionStatus:
         before, self._counts = self._counts, {finding.key: finding.count for finding in ever}
         return {f.key: f.message for f in ever if f.key in recent or f.count != before.get(f.key)}
 
-    def _input_problems(self, misses_mag: bool) -> dict[str, str]:
+    def _input_problems(
+        self, values: Mapping[str, Any], found: Mapping[str, str]
+    ) -> dict[str, str]:
+        imu, mag, accel = self._inputs.imu, self._inputs.mag, self._inputs.accel
         problems = {}
-        if self.imu.is_silent:
-            problems["imu_silent"] = self.imu.explain_silence()
-        elif misses_mag and self.imu.count:
-            problems["mag_silent"] = (
-                "Running without the magnetometer, so heading will drift; if there is none, set "
-                f"use_mag to false. {self.mag.explain_silence()}"
-            )
-        before, self._unreadable = self._unreadable, self.imu.unreadable + self.mag.unreadable
+        if imu.is_silent:
+            problems["imu_silent"] = imu.explain_silence()
+        elif imu.count:
+            if values["use_mag"] and (mag.is_silent or ("mag_silent" in found and not mag.rate_hz)):
+                problems["mag_silent"] = (
+                    "Running without the magnetometer, so heading will drift; if there is none, "
+                    f"set use_mag to false. {mag.explain_silence()}"
+                )
+            if values["use_accel_topic"]:
+                if accel.is_silent:
+                    problems["accel_silent"] = f"Tilt is not measured. {accel.explain_silence()}"
+            elif "bad_accel" in found and not self._pipeline.started:
+                problems["bad_accel"] = f"{found['bad_accel']} {_NO_ACCELERATION}"
+        before, self._unreadable = self._unreadable, sum(t.unreadable for t in self._inputs.topics)
         if self._unreadable > before:
             problems["unreadable"] = "Messages were dropped: they are cut short. Check the sender."
         return problems

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
-from ros_harness import START_NS, require, wxyz, xyz
+from ros_harness import START_NS, wxyz, xyz
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
@@ -65,7 +65,6 @@ def test_a_static_parent_that_is_heard_late_gets_its_child_back(ros, fusion):
 
 
 def test_the_mounting_is_looked_up_through_a_chain_that_comes_late(ros, fusion):
-    require("tf2_ros")
     transforms = ros.listen(TFMessage, "/tf")
     fusion.start({"base_frame": "base_link", "mag_wait": 5.0})
     assert fusion.play(SENSOR_READS)[-1].header.frame_id == "imu_link"

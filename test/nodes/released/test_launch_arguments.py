@@ -16,6 +16,7 @@ SETTINGS = OF_ALL | {
     "preset": ("drone", "presets/drone.yaml"),
     "imu_topic": ("/a/raw", "imu/data_raw:=/a/raw"),
     "mag_topic": ("/a/mag", "imu/mag:=/a/mag"),
+    "accel_topic": ("/a/accel", "imu/accel:=/a/accel"),
 }
 ARGUMENTS = {
     "fusion": SETTINGS | FILTER | NAMESPACE | SIM_TIME,
