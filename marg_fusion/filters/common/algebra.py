@@ -9,6 +9,8 @@ from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 
 GRAVITY: Final = 9.80665  # m/s²
 PI: Final = 3.141592653589793
+STEEP_RAD: Final = 1.1345  # 65°
+UPRIGHT_RAD: Final = 1.3963  # 80°
 TINY: Final = 1e-30  # Keeps a divisor off zero.
 
 
@@ -179,12 +181,22 @@ def about_vertical(angle_rad: float) -> Quaternion:
 @cython.cfunc
 @cython.inline
 def level_pose(up: Vector) -> Quaternion:
-    """The orientation with zero yaw in which `up`, a sensor-frame vector, points up."""
+    """The orientation with zero yaw in which `up`, a sensor-frame vector, points up.
+
+    Yaw is the heading of the x axis, which has none when it is vertical. So as x gets steep, the y
+    axis takes over, and points along the world's y. With no roll the two agree.
+    """
     half_roll = 0.5 * atan2(up[1], up[2])
-    half_pitch = 0.5 * atan2(-up[0], sqrt(up[1] * up[1] + up[2] * up[2]))
-    return multiply(
-        (cos(half_pitch), 0.0, sin(half_pitch), 0.0), (cos(half_roll), sin(half_roll), 0.0, 0.0)
+    pitch = atan2(-up[0], sqrt(up[1] * up[1] + up[2] * up[2]))
+    pose = multiply(
+        (cos(0.5 * pitch), 0.0, sin(0.5 * pitch), 0.0), (cos(half_roll), sin(half_roll), 0.0, 0.0)
     )
+    if fabs(pitch) <= STEEP_RAD:
+        return pose
+    share = min((fabs(pitch) - STEEP_RAD) / (UPRIGHT_RAD - STEEP_RAD), 1.0)
+    left = rotate(pose, (0.0, 1.0, 0.0))
+    turn = atan2(share * left[0], 1.0 - share + share * left[1])
+    return multiply(about_vertical(turn), pose)
 
 
 @cython.cfunc
