@@ -15,6 +15,8 @@ from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
 
 PROGRAM = """
+import sys
+sys.modules["marg_fusion.pipeline._kernels"] = None  # An editable install may offer its own.
 import numpy as np
 from marg_fusion import FILTERS, create_filter
 from marg_fusion.pipeline.compiled import COMPILED
