@@ -13,7 +13,11 @@ from marg_fusion.pipeline.smoother import smooth_run
 # Findings that spoil the whole result, which a caller must not be left to overlook.
 _GRAVE = {
     "stamp_stuck",
+    "stamp_unit",
+    "gyro_frozen",
+    "accel_frozen",
     "gyro_in_degrees",
+    "gyro_scale",
     "accel_in_g",
     "accel_in_milli_g",
     "gravity_removed",

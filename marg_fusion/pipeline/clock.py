@@ -1,6 +1,6 @@
 """Turns stamps, however faulty, into integration steps that lose no time."""
 
-from math import fabs, isfinite
+from math import fabs, inf, isfinite
 from typing import Final
 
 import cython
@@ -12,6 +12,7 @@ from marg_fusion.pipeline.faults import (
     STAMP_LEAP,
     STAMP_REWIND,
     STAMP_STUCK,
+    STAMP_UNIT,
     FaultLog,
 )
 
@@ -19,7 +20,10 @@ ASSUMED_PERIOD_S: Final = 0.01  # Used only if the stamps have never advanced.
 LONGEST_PERIOD_S: Final = 10.0
 JUMP_S: Final = 1.0  # A step this long, and ten periods long, is a jump and not a gap.
 REWIND_S: Final = 0.5  # A shorter step back is disorder, unless the stamps carry on from there.
-REPLAY_REACH_S: Final = 86400.0  # A loop may begin this long before the first stamp seen.
+# No IMU samples faster or slower than this, so such stamps are not in seconds.
+SHORTEST_LIKELY_PERIOD_S: Final = 6e-5
+LONGEST_LIKELY_PERIOD_S: Final = 2.2
+UNLIKELY_STEPS: Final = 32  # Slow steps in a row that prove it.
 GAP_PERIODS: Final = 4.0
 HURRIED_SHARE: Final = 0.1  # Of the period.
 SETTLED_STEPS: Final = 8
@@ -38,45 +42,52 @@ class Clock:
     period_s: float
     gap_s: float  # The part of the last step in which samples were missed.
     jumped: bool  # The last stamp did not follow from those before it.
-    looped: bool  # It went back to where the run began: a replay.
+    rewound: bool  # It went far back.
+    has_wrong_unit: bool
     started: bool
-    first_t: float
     latest_t: float
     previous_t: float
     owed_s: float  # Time that the stamps have shown but the steps have not yet.
     unevenness_s: float
+    last_step_s: float
     # Counts of samples:
     steps: cython.int  # in the mean period,
     stalled: cython.int  # since the latest stamp,
     trailing: cython.int  # of those, the ones that rose,
     hurried: cython.int  # in a row that came far too soon,
+    slow: cython.int  # in a row that came seconds apart,
     since_gap: cython.int
     paced: cython.int  # and still to be spaced evenly.
 
     def __init__(self, log: FaultLog) -> None:
         self.log = log
         self.constant_dt = self.period_s = self.gap_s = self.unevenness_s = 0.0
-        self.first_t = self.latest_t = self.previous_t = self.owed_s = 0.0
-        self.jumped = self.looped = self.started = False
-        self.steps = self.stalled = self.trailing = self.hurried = self.paced = 0
+        self.latest_t = self.previous_t = self.owed_s = 0.0
+        self.last_step_s = inf
+        self.jumped = self.rewound = self.started = self.has_wrong_unit = False
+        self.steps = self.stalled = self.trailing = self.hurried = self.slow = self.paced = 0
         self.since_gap = LONGEST_BURST
 
     @cython.cfunc
     def advance(self, t: float, is_duplicate: bool) -> float:
         """The step in seconds up to the sample stamped `t`."""
-        self.jumped = self.looped = False
+        self.jumped = self.rewound = False
         self.gap_s = 0.0
         if not self.started and isfinite(t):
             self.started = True
-            self.first_t = self.latest_t = self.previous_t = t
+            self.latest_t = self.previous_t = t
             return self.constant_dt
         step = t - self.latest_t if isfinite(t) else 0.0
         self.trailing = self.trailing + (t > self.previous_t) if step < 0.0 else 0
         self.previous_t = t
+        if step > LONGEST_LIKELY_PERIOD_S or self.slow > 0:
+            self._count_slow(step)
         if self._is_jump(step):
             return self._jump(t, step)
         if self.constant_dt > 0.0:
             self.latest_t += step
+            if step > 0.0:
+                self.last_step_s = step
             return self.constant_dt
         if step > 0.0:
             self.latest_t = t
@@ -84,18 +95,32 @@ class Clock:
         return self._standstill(is_duplicate and step == 0.0 and self.paced == 0)
 
     @cython.cfunc
+    def _count_slow(self, step: float) -> None:
+        if step > 0.0:
+            self.slow = min(self.slow + 1, UNLIKELY_STEPS) if step > LONGEST_LIKELY_PERIOD_S else 0
+        self.has_wrong_unit = self.slow == UNLIKELY_STEPS and self.constant_dt == 0.0
+        if self.has_wrong_unit:
+            self.log.note(STAMP_UNIT)
+            self.log.retract(STAMP_LEAP)
+
+    @cython.cfunc
     def _is_jump(self, step: float) -> bool:
         if step < 0.0:
             return -step > REWIND_S or self.trailing > SETTLED_STEPS
         if step <= JUMP_S:
             return False
+        if self.constant_dt > 0.0:  # Then the stamps may be in any unit.
+            return step > 10.0 * self.last_step_s
         return step > LONGEST_PERIOD_S or (self.steps > 0 and step > 10.0 * self.period_s)
 
     @cython.cfunc
     def _jump(self, t: float, step: float) -> float:
-        self.log.note(STAMP_LEAP if step > 0.0 else STAMP_REWIND)
+        if not self.has_wrong_unit:
+            self.log.note(STAMP_LEAP if step > 0.0 else STAMP_REWIND)
         self.jumped = True
-        self.looped = step < -REWIND_S and -REPLAY_REACH_S < t - self.first_t < JUMP_S
+        self.rewound = step < -REWIND_S
+        if step > 0.0:
+            self.last_step_s = step
         self.latest_t = t
         self.owed_s = 0.0
         self.stalled = self.trailing = 0
@@ -115,6 +140,8 @@ class Clock:
             self.steps = min(self.steps + covered, PERIOD_SAMPLES)
             weight = 1.0 / self.steps if self.steps < PERIOD_SAMPLES else PERIOD_WEIGHT
             self.period_s += weight * (step - covered * self.period_s)
+            if self.period_s < SHORTEST_LIKELY_PERIOD_S and self.steps == PERIOD_SAMPLES:
+                self.log.note(STAMP_UNIT)
         if self.paced == 0 and self.owed_s == 0.0:
             return step
         self.owed_s += step

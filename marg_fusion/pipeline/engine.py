@@ -9,12 +9,13 @@ from marg_fusion.filters.common.algebra import (
     PI,
     about_vertical,
     accumulate,
+    conjugate,
     diagonal,
     dot,
     face_north,
     level_pose,
     multiply,
-    same,
+    rotate,
     scaled,
     to_matrix,
     transform,
@@ -34,16 +35,14 @@ from marg_fusion.filters.common.shapes import (
 from marg_fusion.filters.kernel import Kernel, Sample
 from marg_fusion.pipeline.clipping import Clipping
 from marg_fusion.pipeline.clock import Clock
+from marg_fusion.pipeline.doubt import NOMINAL_HEADING_RAD, NOMINAL_TILT_RAD, Doubt
 from marg_fusion.pipeline.faults import DIVERGED, FIELD_DISTURBED, GYRO_CLIPPED, FaultLog
+from marg_fusion.pipeline.field_axes import FieldAxes
 from marg_fusion.pipeline.monitor import Monitor
+from marg_fusion.pipeline.replay import Replay
 from marg_fusion.pipeline.screen import Screen
 
 NO_FIELD = (float("nan"),) * 3
-
-# The covariance reported for a filter that has none of its own.
-NOMINAL_TILT_RAD: Final = 0.04
-NOMINAL_HEADING_RAD: Final = 0.08
-NOMINAL_DRIFT: Final = 0.002  # rad/s added to that heading figure while there is no field.
 
 # How far off a pose from one sample may be, if the sensor was moving.
 FIRST_TILT_RAD: Final = 0.3
@@ -60,6 +59,7 @@ class Engine:
     sample: Sample
     log: FaultLog
     clock: Clock
+    replay: Replay
     screen: Screen
     clipping: Clipping
     block: Block
@@ -74,20 +74,20 @@ class Engine:
     world_is_enu: bool
     is_running: bool
     knows_north: bool
-    without_field_s: float
-    previous_gyro: Vector
-    previous_accel: Vector
+    doubt: Doubt
+    accel_before_jump: Vector
+    mag_before_jump: Vector
 
     def __init__(self) -> None:
         self.kernel = Kernel()
         self.sample = Sample()
         self.log = FaultLog()
         self.clock = Clock(self.log)
+        self.replay = Replay()
         self.screen = Screen(self.log)
         self.clipping = Clipping()
         self.block = Block()
-        self.monitor = Monitor(self.log)
-        self.initial_bias = self.previous_gyro = self.previous_accel = (0.0, 0.0, 0.0)
+        self.initial_bias = self.accel_before_jump = self.mag_before_jump = (0.0, 0.0, 0.0)
         self.initial_heading_rad = self.fixed_variance = 0.0
         self._set_world((1.0, 0.0, 0.0, 0.0))
         self._forget()
@@ -96,6 +96,8 @@ class Engine:
         self.screen.gyro.set(*corrections[0])
         self.screen.accel.set(*corrections[1])
         self.screen.mag.set(*corrections[2])
+        self.screen.rescale()
+        self.monitor = Monitor(self.log)
         self.screen.use_mag = values["use_mag"]
         self.clock.constant_dt = values["constant_dt"]
         self.clipping.known_range = values["gyro_range"]
@@ -137,7 +139,9 @@ class Engine:
     def _forget(self) -> None:
         """Be as new, except for the clock and the tally of faults."""
         self.is_running = self.knows_north = False
-        self.without_field_s = 0.0
+        self.doubt = Doubt()
+        self.monitor = Monitor(self.log)
+        self.screen.forget()
         self.start_heading_rad = self.initial_heading_rad
         self.kernel.bias = self.initial_bias
         self.rest = RestDetector(self.initial_bias)
@@ -199,30 +203,32 @@ class Engine:
     @cython.cfunc
     def _advance(self, t: float, gyro: Vector, accel: Vector, mag: Vector) -> None:
         sample = self.sample
-        is_duplicate = same(gyro, self.previous_gyro) and same(accel, self.previous_accel)
-        self.previous_gyro, self.previous_accel = gyro, accel
+        is_duplicate = self.screen.is_duplicate(gyro, accel)
         sample.dt = self.clock.advance(t, is_duplicate)
         sample.gap_s = sample.blind_s = self.clock.gap_s
         self.log.now_s += sample.dt
-        if self.clock.looped:
+        if (self.clock.rewound or self.replay.is_alert) and self.replay.has_looped(
+            t, gyro, accel, self.clock.rewound
+        ):
             sample.dt = self.clock.constant_dt  # As for the very first sample.
             self._forget()
+        elif self.clock.rewound:  # A board may come back with other settings.
+            self.monitor = Monitor(self.log)
 
-        old_accel, old_mag, had_mag = sample.accel, sample.mag, sample.has_mag
-        self.screen.take_gyro(sample, gyro, self.kernel.bias)
-        self.screen.take_accel(sample, accel)
+        if self.clock.jumped:
+            self.accel_before_jump, self.mag_before_jump = sample.accel, sample.mag
+        had_mag = sample.has_mag
+        follows_on = not self.clock.jumped and sample.gap_s == 0.0
+        self.screen.take_inertial(sample, gyro, accel, self.kernel.bias, follows_on)
         self.screen.take_mag(sample, mag, self.kernel.bias)
         sample.gyro_clipped = self.screen.gyro_age_s == 0.0 and self.clipping.is_clipped(
-            gyro,
+            self.screen.gyro_activity,
             sample.dt,
-            not is_duplicate or (sample.mag_is_new and not same(old_mag, sample.mag)),
+            not is_duplicate or (sample.mag_is_new and self.screen.field_held_s == 0.0),
         )
         if sample.gyro_clipped:
             self.log.note(GYRO_CLIPPED)
-        if self.clock.jumped and (
-            dot(unit(old_accel), unit(sample.accel)) < SAME_POSE_COSINE
-            or (had_mag and dot(unit(old_mag), unit(sample.mag)) < SAME_POSE_COSINE)
-        ):
+        if self.clock.jumped and self._has_moved_in_jump(had_mag):
             self._lose_pose()
 
         self._watch()
@@ -233,11 +239,21 @@ class Engine:
 
     @cython.final
     @cython.cfunc
+    def _has_moved_in_jump(self, had_mag: bool) -> bool:
+        if had_mag and dot(unit(self.mag_before_jump), unit(self.sample.mag)) < SAME_POSE_COSINE:
+            return True
+        cosine = dot(unit(self.accel_before_jump), unit(self.sample.accel))
+        return cosine < SAME_POSE_COSINE and self.screen.is_accel_jolted()
+
+    @cython.final
+    @cython.cfunc
     def _lose_pose(self) -> None:
         """Start again from the next good sample; without a field, at the heading last known."""
         if self.is_running:
-            rows = to_matrix(self.kernel.orientation)
-            self.start_heading_rad = atan2(rows[1][0], rows[0][0])
+            pose = self.kernel.orientation
+            level = level_pose(rotate(conjugate(pose), (0.0, 0.0, 1.0)))
+            turn = multiply(pose, conjugate(level))
+            self.start_heading_rad = 2.0 * atan2(turn[3], turn[0])
         self.is_running = False
         self.sample.has_mag = self.sample.mag_is_new
 
@@ -249,7 +265,8 @@ class Engine:
         if not self.sample.ends_block:
             return
         self.rest.judge(self.block, self.sample)
-        self.monitor.take(self.block, self.screen.accel_size_squared, self.screen.gyro_like_degrees)
+        self.screen.freeze.judge(self.block, self.sample.gyro_clipped)
+        self.monitor.take(self.block, self.screen, self.rest.bias)
         self.block.clear()
         if self.kernel.uses_rest_bias and self.sample.at_rest:
             self.kernel.bias = self.rest.bias
@@ -279,7 +296,7 @@ class Engine:
             self.kernel.find_north(sample)
         before = self.kernel.orientation
         self.kernel.step(sample)
-        self.without_field_s = 0.0 if sample.has_mag else self.without_field_s + sample.dt
+        self.doubt.follow(sample)
         if self.kernel.field_disturbed:
             self.log.note(FIELD_DISTURBED)
         if not self._is_sane():
@@ -315,9 +332,7 @@ class Engine:
         if self.fixed_variance > 0.0:
             return diagonal(self.fixed_variance, self.fixed_variance, self.fixed_variance)
         if not self.kernel.has_covariance:
-            tilt = NOMINAL_TILT_RAD * NOMINAL_TILT_RAD
-            heading = min(NOMINAL_HEADING_RAD + NOMINAL_DRIFT * self.without_field_s, PI)
-            return diagonal(tilt, tilt, heading * heading)
+            return self.doubt.covariance()
         spread = self.kernel.covariance
         if self.world_is_enu:
             return spread
@@ -337,10 +352,16 @@ class Engine:
         field: object = None
         if self.sample.has_mag:
             field = self.sample.mag
-        return self.sample.gyro, self.screen.last_accel, field
+        return self.screen.gyro_as_read(self.sample), self.screen.last_accel, field
 
     def _knows_north(self) -> bool:
         return self.knows_north
+
+    def _field_axes(self) -> FieldAxes:
+        return self.monitor.axes
+
+    def _weightless_samples(self) -> int:
+        return self.screen.weightless_samples
 
     def _tally(self) -> list[tuple[int, float]]:
         return self.log.tally()

@@ -22,7 +22,14 @@ ACCEL_IN_MILLI_G: Final = 14
 GRAVITY_REMOVED: Final = 15
 MAG_AXES: Final = 16
 DIVERGED: Final = 17
-FAULT_KINDS: Final = 18
+STAMP_UNIT: Final = 18
+GYRO_FROZEN: Final = 19
+ACCEL_FROZEN: Final = 20
+MAG_FROZEN: Final = 21
+GYRO_SPIKE: Final = 22
+ACCEL_SPIKE: Final = 23
+GYRO_SCALE: Final = 24
+FAULT_KINDS: Final = 25
 
 
 @cython.final
@@ -41,6 +48,11 @@ class FaultLog:
     def note(self, fault: cython.int) -> None:
         self.counts[fault] += 1
         self.latest_s[fault] = self.now_s
+
+    @cython.cfunc
+    def retract(self, fault: cython.int) -> None:
+        """Later evidence has cleared the sensor of a suspicion."""
+        self.counts[fault] = 0
 
     def tally(self) -> list[tuple[int, float]]:
         """For each kind: how often it was noted, and how many seconds ago last."""

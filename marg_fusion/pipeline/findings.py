@@ -22,8 +22,9 @@ _WORDS = {
     ),
     faults.STAMP_REWIND: (
         "stamp_rewind",
-        "The stamps went back in time, so timing restarted. Expected when a bag loops; otherwise "
-        "check the driver's clock, and that only one source publishes.",
+        "The stamps went back in time, so timing restarted. Expected when a bag loops, a counter "
+        "wraps or a board reboots; otherwise check the driver's clock, and that only one source "
+        "publishes.",
     ),
     faults.STAMP_DISORDER: (
         "stamp_disorder",
@@ -46,12 +47,13 @@ _WORDS = {
     ),
     faults.BAD_GYRO: (
         "bad_gyro",
-        "Gyro readings were skipped: not finite, or over 150 rad/s. Check the driver and wiring.",
+        "Gyro readings were skipped: not finite, or over 150 rad/s. Check the driver, the wiring "
+        "and gyro_scale.",
     ),
     faults.BAD_ACCEL: (
         "bad_accel",
-        "Accelerometer readings were skipped: not finite, near zero (free fall) or over 600 m/s². "
-        "If this lasts, check the driver and accel_scale.",
+        "Accelerometer readings were skipped: not finite, all zero, over 600 m/s², or weightless "
+        "for seconds. Check the driver and accel_scale.",
     ),
     faults.BAD_MAG: (
         "bad_mag",
@@ -74,7 +76,8 @@ _WORDS = {
     ),
     faults.GYRO_IN_DEGREES: (
         "gyro_in_degrees",
-        "The gyro seems to be in degrees per second, not rad/s. Set gyro_scale to 0.0174533.",
+        "The gyro seems to be in degrees per second, not rad/s: set gyro_scale to 0.0174533. A "
+        "wrong range or stamps in the wrong unit look alike; `marg-fusion doctor` tells which.",
     ),
     faults.ACCEL_IN_G: (
         "accel_in_g",
@@ -94,6 +97,41 @@ _WORDS = {
         "mag_axes",
         "The magnetometer's axes disagree with the gyro's, so heading is wrong. Set mag_axes; "
         "`marg-fusion doctor` finds the value.",
+    ),
+    faults.STAMP_UNIT: (
+        "stamp_unit",
+        "The stamps are seconds apart, or microseconds: their unit seems wrong, and rotation is "
+        "lost or invented. Convert them to seconds, or set constant_dt.",
+    ),
+    faults.GYRO_FROZEN: (
+        "gyro_frozen",
+        "The gyro, or one axis of it, is stuck at one value, so rotation is being missed. Check "
+        "the bus and wiring, and restart the sensor.",
+    ),
+    faults.ACCEL_FROZEN: (
+        "accel_frozen",
+        "The accelerometer, or one axis of it, is stuck at one value, so tilt is not corrected. "
+        "Check the bus and wiring, and restart the sensor.",
+    ),
+    faults.MAG_FROZEN: (
+        "mag_frozen",
+        "The magnetometer is stuck at one value while the sensor turns, so heading follows the "
+        "gyro alone. Check its driver and wiring.",
+    ),
+    faults.GYRO_SPIKE: (
+        "gyro_spike",
+        "Single wild gyro readings were dropped. Check the wiring and the bus speed, and that the "
+        "driver reads all bytes of a sample at once.",
+    ),
+    faults.ACCEL_SPIKE: (
+        "accel_spike",
+        "Single wild accelerometer readings were dropped. Unless the sensor was tapped, check the "
+        "wiring and the bus speed, and that the driver reads all bytes of a sample at once.",
+    ),
+    faults.GYRO_SCALE: (
+        "gyro_scale",
+        "The gyro reads far more than the sensor turns, but not as in degrees: a wrong range, or "
+        "stamps in the wrong unit. `marg-fusion doctor` measures the factor.",
     ),
     faults.DIVERGED: (
         "diverged",

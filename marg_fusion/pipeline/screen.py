@@ -1,28 +1,45 @@
 """Calibrates raw readings, keeps bad ones from the filter, and carries a slow magnetometer."""
 
-from math import fabs, isnan
+from math import fabs, isnan, nan
 from typing import Final
 
 import cython
 
 from marg_fusion.filters.common.algebra import (
+    component,
+    cross,
     diagonal,
     dot,
     from_rotation_vector,
+    norm,
     rotate,
     same,
     scaled,
     subtract,
     transform,
+    unit,
 )
 from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.pipeline.faults import BAD_ACCEL, BAD_GYRO, BAD_MAG, MAG_SILENT, FaultLog
+from marg_fusion.pipeline.activity import Activity
+from marg_fusion.pipeline.faults import (
+    ACCEL_FROZEN,
+    BAD_ACCEL,
+    BAD_GYRO,
+    BAD_MAG,
+    GYRO_FROZEN,
+    MAG_FROZEN,
+    MAG_SILENT,
+    FaultLog,
+)
+from marg_fusion.pipeline.freeze import Freeze
+from marg_fusion.pipeline.spikes import LEAST_ACCEL_JOLT, Spikes
 
 FASTEST_RATE: Final = 150.0  # rad/s; the widest common gyros reach 70 on each axis.
 FASTEST_IN_DEGREES: Final = 7000.0
 GYRO_HOLD_S: Final = 0.2  # How long the last good rate stands in for bad ones.
 FREE_FALL: Final = 0.5  # m/s²; below one g read as m/s², so that such data still gives a tilt.
+LONGEST_FALL_S: Final = 3.0  # A drop of 44 m.
 STRONGEST_ACCEL: Final = 600.0  # m/s²; 32 g on each axis.
 WEAKEST_FIELD_SQUARED: Final = 1e-30  # In any unit.
 STRONGEST_FIELD_SQUARED: Final = 1e30
@@ -31,6 +48,8 @@ SPIKE_SQUARED: Final = 900.0  # Thirty times the usual field, or a thirtieth.
 SPIKE_READINGS: Final = 5  # A spike is the new normal after this many readings,
 SPIKE_S: Final = 10.0  # and this long, or as long as the old normal had lasted.
 MAG_HOLD_S: Final = 1.5
+SURE_RATE: Final = 0.2  # rad/s; less may be bias.
+FROZEN_FIELD_RAD: Final = 0.5  # A field that was due to turn by this much, and did not, is frozen.
 
 
 @cython.final
@@ -59,6 +78,16 @@ class Correction:
     def apply(self, raw: Vector) -> Vector:
         return raw if self.is_identity else transform(self.matrix, subtract(raw, self.offset))
 
+    @cython.cfunc
+    def raw_axis(self, axis: cython.int) -> Vector:
+        """What one raw unit along that axis becomes."""
+        rows = self.matrix
+        return component(rows[0], axis), component(rows[1], axis), component(rows[2], axis)
+
+    @cython.cfunc
+    def scale(self) -> float:
+        return max(norm(self.raw_axis(0)), norm(self.raw_axis(1)), norm(self.raw_axis(2)))
+
 
 @cython.final
 @cython.cclass
@@ -67,6 +96,10 @@ class Screen:
     gyro: Correction
     accel: Correction
     mag: Correction
+    gyro_activity: Activity
+    accel_activity: Activity
+    spikes: Spikes
+    freeze: Freeze
     use_mag: bool
     gyro_age_s: float
     mag_age_s: float
@@ -74,9 +107,16 @@ class Screen:
     usual_s: float
     spike_squared: float
     spike_began_s: float
-    spikes: cython.int
+    field_spikes: cython.int
     field_is_unrelated: bool  # This reading began a new normal, so the old one says nothing of it.
     gyro_like_degrees: bool  # Too fast to be true, but not if its unit is degrees.
+    last_field: Vector  # Raw.
+    field_held_s: float  # For how long it has repeated,
+    field_due_rad: float  # and by how much it should have turned meanwhile.
+    weightless_s: float
+    weightless_samples: cython.longlong
+    sifted_gyro: Vector  # The last reading that the spike gate may have changed,
+    sifted_at: cython.longlong  # and its number.
     last_accel: Vector  # The last possible reading, which in free fall is too weak to fuse.
     accel_size_squared: float  # Of the last reading, good or not.
 
@@ -85,22 +125,113 @@ class Screen:
         self.gyro, self.accel, self.mag = Correction(), Correction(), Correction()
         self.use_mag = True
         self.gyro_age_s = self.mag_age_s = self.accel_size_squared = 0.0
-        self.last_accel = (0.0, 0.0, 0.0)
+        self.sifted_gyro = self.last_accel = (0.0, 0.0, 0.0)
+        self.last_field = (nan, nan, nan)
+        self.weightless_s = self.field_held_s = self.field_due_rad = 0.0
+        self.weightless_samples = 0
+        self.gyro_activity, self.accel_activity = Activity(), Activity()
+        self.spikes = Spikes(log, self.gyro_activity, self.accel_activity)
+        self.forget()
         self.usual_squared = self.usual_s = self.spike_squared = self.spike_began_s = 0.0
-        self.spikes = 0
+        self.field_spikes = 0
         self.gyro_like_degrees = self.field_is_unrelated = False
+
+    @cython.cfunc
+    def forget(self) -> None:
+        """Drop what is known of how the sensors behave."""
+        self.gyro_activity.forget()
+        self.accel_activity.forget()
+        self.spikes.forget()
+        self.sifted_at = -1
+        self.freeze = Freeze(self.gyro_activity, self.accel_activity)
+        self.rescale()
+
+    @cython.cfunc
+    def rescale(self) -> None:
+        """Follow a change of the corrections."""
+        self.gyro_activity.scale, self.accel_activity.scale = self.gyro.scale(), self.accel.scale()
+
+    @cython.cfunc
+    @cython.inline
+    def take_inertial(
+        self, sample: Sample, gyro: Vector, accel: Vector, bias: Vector, follows_on: bool
+    ) -> None:
+        """`follows_on` is false after a gap or a jump in time, when any reading may leap."""
+        follows_on = follows_on and sample.has_accel and self.gyro_age_s == 0.0
+        self._take_gyro(sample, gyro, bias)
+        self._take_accel(sample, accel)
+        gate = self.spikes
+        if gate.is_open or (follows_on and (gate.gyro.stands_out() or gate.accel.stands_out())):
+            self._sift(sample)
+        if self.freeze.is_any:
+            self._discard_frozen(sample, bias)
+
+    @cython.cfunc
+    def gyro_as_read(self, sample: Sample) -> Vector:
+        """The rate to publish, which is not held back while a spike is suspected."""
+        is_sifted = self.sifted_at == self.gyro_activity.samples and self.gyro_age_s == 0.0
+        return self.sifted_gyro if is_sifted else sample.gyro
+
+    @cython.cfunc
+    @cython.inline
+    def is_duplicate(self, gyro: Vector, accel: Vector) -> bool:
+        return same(gyro, self.gyro_activity.last) and same(accel, self.accel_activity.last)
+
+    @cython.cfunc
+    def is_accel_jolted(self) -> bool:
+        """Whether its last step was more than this sensor's usual vibration."""
+        return self.accel_activity.is_jolted(LEAST_ACCEL_JOLT)
+
+    @cython.cfunc
+    def _sift(self, sample: Sample) -> None:
+        accel, self.sifted_gyro = sample.accel, sample.gyro
+        self.sifted_at = self.gyro_activity.samples
+        self.spikes.sift(
+            sample,
+            self.gyro.apply(subtract(self.gyro_activity.last, self.gyro_activity.step)),
+            self.accel.apply(subtract(self.accel_activity.last, self.accel_activity.step)),
+        )
+        if dot(sample.accel, sample.accel) < FREE_FALL * FREE_FALL:
+            sample.accel = accel
+
+    @cython.cfunc
+    def _discard_frozen(self, sample: Sample, bias: Vector) -> None:
+        gyro, accel = self.freeze.gyro, self.freeze.accel
+        gyro.thaw()
+        accel.thaw()
+        if gyro.whole.is_stuck or gyro.stuck_axis >= 0:
+            self.log.note(GYRO_FROZEN)
+            sample.blind_s = sample.dt
+            self.gyro_age_s = GYRO_HOLD_S
+            if gyro.whole.is_stuck:
+                sample.gyro = bias
+            else:
+                axis = unit(self.gyro.raw_axis(gyro.stuck_axis))
+                stuck_rate = dot(subtract(sample.gyro, bias), axis)
+                sample.gyro = subtract(sample.gyro, scaled(axis, stuck_rate))
+        if accel.whole.is_stuck or accel.stuck_axis >= 0:
+            self.log.note(ACCEL_FROZEN)
+            sample.has_accel = False
+            self.accel_size_squared = self.weightless_s = 0.0
 
     # Each test below is written so that NaN fails it.
 
     @cython.cfunc
-    def take_gyro(self, sample: Sample, raw: Vector, bias: Vector) -> None:
+    @cython.inline
+    def _take_gyro(self, sample: Sample, raw: Vector, bias: Vector) -> None:
         rate = self.gyro.apply(raw)
         squared = dot(rate, rate)
         if squared < FASTEST_RATE * FASTEST_RATE:
             sample.gyro = rate
+            self.gyro_activity.take(raw)
             self.gyro_age_s = 0.0
             self.gyro_like_degrees = False
-            return
+        else:
+            self._skip_gyro(sample, squared, bias)
+
+    @cython.cfunc
+    def _skip_gyro(self, sample: Sample, squared: float, bias: Vector) -> None:
+        self.gyro_activity.step_squared = 0.0
         self.log.note(BAD_GYRO)
         self.gyro_like_degrees = squared < FASTEST_IN_DEGREES * FASTEST_IN_DEGREES
         self.gyro_age_s += sample.dt
@@ -109,16 +240,25 @@ class Screen:
             sample.gyro = bias
 
     @cython.cfunc
-    def take_accel(self, sample: Sample, raw: Vector) -> None:
+    @cython.inline
+    def _take_accel(self, sample: Sample, raw: Vector) -> None:
         accel = self.accel.apply(raw)
         squared = self.accel_size_squared = dot(accel, accel)
-        if squared < STRONGEST_ACCEL * STRONGEST_ACCEL:
-            self.last_accel = accel
         sample.has_accel = FREE_FALL * FREE_FALL < squared < STRONGEST_ACCEL * STRONGEST_ACCEL
         if sample.has_accel:
-            sample.accel = accel
-        else:
-            self.log.note(BAD_ACCEL)
+            sample.accel = self.last_accel = accel
+            self.accel_activity.take(raw)
+            self.weightless_s = 0.0
+            return
+        self.accel_activity.step_squared = 0.0
+        if squared <= FREE_FALL * FREE_FALL:
+            self.last_accel = accel
+            self.weightless_s += sample.dt
+            # Drivers send zeros for "no reading"; a falling sensor still has its noise.
+            if self.weightless_s < LONGEST_FALL_S and dot(raw, raw) > 0.0:
+                self.weightless_samples += 1
+                return
+        self.log.note(BAD_ACCEL)
 
     @cython.cfunc
     def take_mag(self, sample: Sample, raw: Vector, bias: Vector) -> None:
@@ -126,13 +266,22 @@ class Screen:
         if not self.use_mag:
             sample.has_mag = False
             return
-        if not (isnan(raw[0]) and isnan(raw[1]) and isnan(raw[2])):
+        is_absent = isnan(raw[0]) and isnan(raw[1]) and isnan(raw[2])
+        if same(raw, self.last_field):
+            if self._is_field_frozen(sample, bias):
+                self.log.note(MAG_FROZEN)
+                sample.has_mag = False
+                self.mag_age_s = 0.0
+                return
+        elif not is_absent:
+            self.field_held_s = self.field_due_rad = 0.0
+        if not is_absent:
             field = self.mag.apply(raw)
             # Drivers send zeros for "no reading"; an offset must not make a field of them.
             if fabs(raw[0]) + fabs(raw[1]) + fabs(raw[2]) > 0.0 and self._is_field(
                 field, min(self.mag_age_s, MAG_HOLD_S) + sample.dt
             ):
-                sample.mag = field
+                sample.mag, self.last_field = field, raw
                 sample.mag_is_new = sample.has_mag = True
                 self.mag_age_s = 0.0
                 return
@@ -146,6 +295,15 @@ class Screen:
             sample.mag = rotate(from_rotation_vector(turn_back), sample.mag)
 
     @cython.cfunc
+    def _is_field_frozen(self, sample: Sample, bias: Vector) -> bool:
+        elapsed_s = min(self.mag_age_s, MAG_HOLD_S) + sample.dt
+        rate = subtract(sample.gyro, bias)
+        self.field_held_s += elapsed_s
+        if norm(rate) > SURE_RATE:
+            self.field_due_rad += norm(cross(unit(sample.mag), rate)) * elapsed_s
+        return self.field_held_s > MAG_HOLD_S and self.field_due_rad > FROZEN_FIELD_RAD
+
+    @cython.cfunc
     def _is_field(self, field: Vector, elapsed_s: float) -> bool:
         squared = dot(field, field)
         if not WEAKEST_FIELD_SQUARED < squared < STRONGEST_FIELD_SQUARED:
@@ -153,16 +311,16 @@ class Screen:
         if is_alike(squared, self.usual_squared):
             self.usual_squared += USUAL_FIELD_WEIGHT * (squared - self.usual_squared)
             self.usual_s += elapsed_s
-            self.spikes = 0
+            self.field_spikes = 0
             return True
-        if self.spikes == 0 or not is_alike(squared, self.spike_squared):
-            self.spike_squared, self.spike_began_s, self.spikes = squared, self.log.now_s, 0
-        self.spikes = min(self.spikes + 1, SPIKE_READINGS)
+        if self.field_spikes == 0 or not is_alike(squared, self.spike_squared):
+            self.spike_squared, self.spike_began_s, self.field_spikes = squared, self.log.now_s, 0
+        self.field_spikes = min(self.field_spikes + 1, SPIKE_READINGS)
         has_lasted = self.log.now_s - self.spike_began_s >= min(self.usual_s, SPIKE_S)
-        if self.usual_squared > 0.0 and not (has_lasted and self.spikes == SPIKE_READINGS):
+        if self.usual_squared > 0.0 and not (has_lasted and self.field_spikes == SPIKE_READINGS):
             return False
         self.field_is_unrelated = self.usual_squared > 0.0
-        self.usual_squared, self.usual_s, self.spikes = squared, 0.0, 0
+        self.usual_squared, self.usual_s, self.field_spikes = squared, 0.0, 0
         return True
 
 

@@ -72,7 +72,7 @@ def test_disturbance_is_reported_while_it_lasts():
 
 def test_error_falls_at_twice_beta():
     recording = simulate(motions.still(), 4.0, sensor=PERFECT)
-    recording.gyro[100, 0] = 20.0
+    recording.gyro[100:102, 0] = 10.0
     estimate = fuse(*recording.samples[:3], filter="adaptive_gain", zeta=0.0, rest_bias=False)
     error_rad = np.radians(errors_deg(estimate.orientation, recording.truth)[:, 0])
     assert error_rad[110] - error_rad[210] == pytest.approx(2 * 0.0756, rel=1e-3)

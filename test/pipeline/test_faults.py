@@ -259,7 +259,7 @@ def test_removed_gravity_is_named(motion):
 
 def test_real_recordings_raise_no_false_alarm(broad):
     for name, trial in broad.items():
-        allowed = {"bad_accel"} if "undisturbed" in name else {"bad_accel", "field_disturbed"}
+        allowed = set() if "undisturbed" in name else {"field_disturbed"}
         assert keys(fuse(*trial.samples)) <= allowed, name
 
 

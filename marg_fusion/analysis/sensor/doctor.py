@@ -9,8 +9,9 @@ import numpy as np
 from marg_fusion.analysis.sensor.checks import inertial, magnetometer, stream
 from marg_fusion.analysis.sensor.checks.verdict import Check
 from marg_fusion.analysis.sensor.poses import fit_accel
-from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
-from marg_fusion.analysis.sensor.stillness import gyro_bias, still_stretches
+from marg_fusion.analysis.sensor.readings import FEWEST_SAMPLES, Progress, Readings, Unsupported
+from marg_fusion.analysis.sensor.screening import FROZEN, rows_before_freeze, screen
+from marg_fusion.analysis.sensor.stillness import SAME_BIAS, gyro_bias, still_stretches
 from marg_fusion.analysis.sensor.turning import Pieces, liveliest_pieces
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import STANDARD_GRAVITY
@@ -18,6 +19,8 @@ from marg_fusion.rotation import STANDARD_GRAVITY
 USUAL_CHECKS = 15
 HARMLESS_BIAS = math.radians(1.0)  # Per second.
 HARMLESS_GRAVITY_ERROR = 0.03  # Share of g; as an offset it would tilt by 1.7°.
+SAME_POSE_COSINE = 0.8  # 37°, which allows for the lean of a vehicle that speeds up.
+_OF_TIME = ("rate", "stamp", "gaps")
 
 
 @dataclass
@@ -44,22 +47,31 @@ def diagnose(
 ) -> Diagnosis:
     """`north` tells the side of the magnetic equator, if it is known."""
     found = Diagnosis(readings, show)
-    rate = found.add(stream.check_rate(readings))
-    if "period_s" in rate.figures:  # No parameter mends these stamps, yet the rest can be judged.
-        t = np.arange(len(readings.raw.t)) * rate.figures["period_s"]
-        found.readings = replace(readings, raw=Recording(t, *readings.raw.samples[1:]))
+    found.add(stream.check_rate(readings))
     stamped = found.readings
-    for check in stream.check_stamps(stamped, stream.pipeline_findings(stamped)):
+    findings = screen(stamped).findings
+    for check in stream.check_stamps(stamped, findings):
         found.add(check)
+
+    if findings.keys() & FROZEN:  # Frozen readings would pass for a bias, or for wrong units.
+        rows = rows_before_freeze(stamped)
+        for check in stream.check_frozen(stamped, findings, rows):
+            found.add(check)
+        if rows < FEWEST_SAMPLES:
+            return found
+        samples = (None if values is None else values[:rows] for values in stamped.raw.samples)
+        found.readings = replace(stamped, raw=Recording(*samples))  # type: ignore[arg-type]
 
     is_gyro_sound = not found.readings.time.is_stuck and _check_gyro(found)
     accel_unit = found.add(inertial.check_accel_unit(found.readings))
     has_gravity = not accel_unit.is_unsolved
 
-    findings = stream.pipeline_findings(found.readings)
+    screening = screen(found.readings)
     if not has_gravity:
-        findings.pop("bad_accel", None)
-    for check in stream.check_samples(found.readings, findings):
+        screening.findings.pop("bad_accel", None)
+    if not is_gyro_sound:
+        screening.findings.pop("mag_frozen", None)
+    for check in stream.check_samples(found.readings, screening):
         found.add(check)
 
     stretches = still_stretches(found.readings) if has_gravity and is_gyro_sound else []
@@ -67,7 +79,7 @@ def diagnose(
     if has_gravity:
         found.add(_check_accel_calibration(found.readings, stretches))
 
-    found.add(stream.check_mag_rate(found.readings))
+    found.add(stream.check_mag_rate(found.readings, screening.findings))
     if len(found.readings.fresh_field[0]) > 1:
         residue = np.zeros(3) if bias.changes else bias.figures.get("bias", np.zeros(3))
         unbiased = found.readings.changed(found.readings.less("gyro", residue))
@@ -83,7 +95,12 @@ def _check_gyro(found: Diagnosis) -> bool:
         if found.add(axes).is_unsolved:
             return False
         motion = inertial.observe(found.readings)
-    return not found.add(inertial.check_gyro_unit(found.readings, motion)).is_unsolved
+    unit = inertial.check_gyro_unit(found.readings, motion)
+    if unit.key == "rate":  # What was said of the stamps rested on the wrong unit.
+        found.checks = [check for check in found.checks if not check.key.startswith(_OF_TIME)]
+        found.add(unit)
+        unit = Check("gyro_unit", "ok", "rad/s, at that rate")
+    return not found.add(unit).is_unsolved
 
 
 def _check_field(
@@ -119,8 +136,15 @@ def _check_accel_calibration(readings: Readings, stretches: list[slice]) -> Chec
     key = "accel_calibration"
     if not stretches:
         return Check(key, "unknown", "To tell, leave the sensor still in a few poses.")
-    sizes = np.array([np.linalg.norm(readings.accel[rows].mean(axis=0)) for rows in stretches])
-    error = float(np.abs(sizes / STANDARD_GRAVITY - 1).max())
+    forces = np.array([readings.accel[rows].mean(axis=0) for rows in stretches])
+    rates = np.array([readings.gyro[rows].mean(axis=0) for rows in stretches])
+    sizes = np.linalg.norm(forces, axis=1)
+    errors = np.abs(sizes / STANDARD_GRAVITY - 1)
+    # A lift or a vehicle adds an even force for a while, but a flaw shows whenever its pose recurs.
+    is_alike = forces @ forces.T > SAME_POSE_COSINE * np.outer(sizes, sizes)
+    speeds = np.linalg.norm(rates, axis=1)
+    is_straight = speeds < speeds.min() + SAME_BIAS
+    error = float(np.where(is_alike, errors, np.inf).min(axis=1)[is_straight].max())
     reads, figures = f"At rest it is up to {error:.1%} off one g", {"gravity_error": error}
     if error < HARMLESS_GRAVITY_ERROR:
         return Check(key, "ok", f"{reads}.", figures)

@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 
 from marg_fusion import rotation
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, Pieces
+from marg_fusion.analysis.sensor.turning import Pieces
+from marg_fusion.pipeline.field_axes import ORDERS
 from marg_fusion.rotation import Array
 
 APART_S = 0.5
@@ -21,7 +22,6 @@ MOST_PAIRS = 1500
 FEWEST_PAIRS = 20
 OFFSET_PRICE = 2.0  # How many times better a fit with hard iron must be to count.
 DELAYS_S = np.arange(-0.2, 0.501, 0.05)
-ORDERS = AXIS_ORDERS[:24]  # The gyro cannot tell a field from its opposite.
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class FieldPairs:
         design = np.concatenate([by_matrix.reshape(-1, 3, 9), turns - eye], axis=2)
         return Comparison(design, self._weights, float(self._weights @ self._changes))
 
-    def best_misfit(self, attitudes: Array) -> float:
+    def best_misfit(self, attitudes: Array, offset_price: float = OFFSET_PRICE) -> float:
         """Under any axis order, and any hard iron that is plausible.
 
         In small turns an offset makes up for any error in the gyro's scale, so it has a price.
@@ -92,7 +92,7 @@ class FieldPairs:
         mean = self.before.mean(axis=0)
         strongest = 3 * np.sqrt(np.mean(np.sum(self.before**2, axis=1)))
         plausible = np.linalg.norm(ORDERS @ mean - offsets, axis=1) < strongest
-        priced = np.where(plausible, OFFSET_PRICE * misfits, np.inf)
+        priced = np.where(plausible, offset_price * misfits, np.inf)
         return float(min(priced.min(), comparison.fit(ORDERS, with_offset=False)[0].min()))
 
     def up(self, attitudes: Array, delay_s: float) -> Array:

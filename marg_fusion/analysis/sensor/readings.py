@@ -14,6 +14,7 @@ from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline import settings
 from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.pipeline.spikes import LEAP_SQUARED, RETURN_SQUARED
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
 
@@ -138,8 +139,23 @@ def _is_good(raw: Array) -> Any:
     return good
 
 
+def _is_spike(raw: Array) -> Any:
+    """Single samples that leap away and back, in any unit."""
+    is_spike = np.zeros(len(raw), bool)
+    steps = np.linalg.norm(np.diff(raw, axis=0), axis=1)
+    if len(raw) > 2 and steps.any():
+        leap = np.minimum(steps[:-1], steps[1:])
+        usual = np.maximum(median_filter(steps, 15)[1:], 5 * np.median(steps[steps > 0.0]))
+        across = np.linalg.norm(raw[2:] - raw[:-2], axis=1)
+        is_spike[1:-1] = (leap**2 > LEAP_SQUARED * usual**2) & (
+            across**2 < RETURN_SQUARED * leap**2
+        )
+    return is_spike
+
+
 def _bridged(raw: Array, name: str) -> Array:
     good = _is_good(raw)
+    good[good] = ~_is_spike(raw[good])
     if good.all():
         return raw
     if good.sum() < FEWEST_SAMPLES:

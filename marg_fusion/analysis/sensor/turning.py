@@ -4,7 +4,6 @@ Gyro errors grow with time, so each test spans seconds at most. That also lets a
 the liveliest, stand for a recording of any length.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from marg_fusion import rotation
 from marg_fusion.analysis.sensor.readings import Readings
+from marg_fusion.pipeline.field_axes import ORDERS
 from marg_fusion.rotation import Array
 
 STEP_S = 0.01
@@ -20,13 +20,7 @@ SHORTEST_PIECE_STEPS = 250
 PIECES = 18
 
 # Every signed order of three axes; the identity is first, and `i` and `i + 24` are opposites.
-_ORDERS = [
-    np.eye(3)[list(order)] * np.array(signs)[:, None]
-    for order in itertools.permutations(range(3))
-    for signs in itertools.product((1.0, -1.0), repeat=3)
-]
-_RIGHT_HANDED = np.array([order for order in _ORDERS if np.linalg.det(order) > 0])
-AXIS_ORDERS = np.concatenate([_RIGHT_HANDED, -_RIGHT_HANDED])
+AXIS_ORDERS = np.concatenate([ORDERS, -ORDERS])
 
 
 @dataclass(frozen=True)

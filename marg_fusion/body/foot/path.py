@@ -28,9 +28,15 @@ SHORTEST_STRIDE_M = 0.1  # Less is a shift of weight.
 SHORTEST_REST_S = 0.5
 RESTING_RATE_SPREAD = 0.02  # rad/s
 _LARGEST_READING = 1e4
-_WRONG_UNITS = ("gyro_in_degrees", "accel_in_g", "accel_in_milli_g", "gravity_removed")
+_WRONG_UNITS = (
+    "gyro_in_degrees",
+    "gyro_scale",
+    "accel_in_g",
+    "accel_in_milli_g",
+    "gravity_removed",
+)
 # Stamps and the field are treated here, not as those findings say.
-_PASSED_ON = ("bad_gyro", "gyro_clipped", "stamp_jitter")
+_PASSED_ON = ("bad_gyro", "gyro_frozen", "accel_frozen", "gyro_clipped", "stamp_jitter")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from sensor_cases import (
     FACES,
     IRON,
     SWAP,
+    TUMBLING,
     fused_error,
     miswired,
     recorded,
@@ -17,7 +18,7 @@ from sensor_cases import (
     rows_of,
 )
 
-from marg_fusion import MargFusionError, fuse, rotation
+from marg_fusion import MargFusionError, create_filter, fuse, rotation
 from marg_fusion.analysis.sensor.checks.inertial import ACCEL_UNITS, GYRO_UNITS
 from marg_fusion.analysis.sensor.checks.magnetometer import MAG_UNITS
 from marg_fusion.analysis.sensor.doctor import diagnose
@@ -140,6 +141,56 @@ def test_the_parameters_cure_the_fault(key):
     assert np.degrees(rotation.angle_between(estimate.orientation, recording.truth)).mean() < 1.0
 
 
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 10.0, 1e3, 1e9])
+def test_stamps_in_the_wrong_unit_are_not_blamed_on_the_gyro(factor):
+    recording = replace(SOUND, t=SOUND.t * factor)
+    problems, changes, _ = examine(recording)
+    assert (problems, changes) == ({"rate"}, {"constant_dt": pytest.approx(0.01)})
+    assert not fuse(*recording.samples, **changes).findings
+
+
+def test_arrivals_tell_wrong_stamps_from_a_wrong_gyro():
+    received_ns = np.rint(SOUND.t * 1e9).astype(np.int64)
+    stamps = examine(replace(SOUND, t=SOUND.t / 10, received_ns=received_ns))[1]
+    assert stamps == {"constant_dt": pytest.approx(0.01)}
+    gyro = examine(replace(SOUND, gyro=SOUND.gyro / 10, received_ns=received_ns))[1]
+    assert gyro == {"gyro_scale": pytest.approx([10.0] * 3, rel=0.02)}
+
+
+@pytest.mark.parametrize("factor", [8.0, 2.0, 0.25, 5.0])
+def test_a_wrong_full_scale_gets_the_measured_factor(factor):
+    level = recorded(CIRCLING, mag_noise=6e-8)
+    changes = examine(replace(level, gyro=level.gyro / factor))[1]
+    assert changes == {"gyro_scale": pytest.approx([factor] * 3, rel=0.03)}
+
+
+def test_a_ride_in_a_lift_needs_no_calibration():
+    still = recorded(motions.still())
+    push = 0.9 * ((np.abs(still.t - 12) < 2) * 1.0 - (np.abs(still.t - 28) < 2))
+    assert examine(replace(still, accel=still.accel + np.outer(push, (0, 0, 1))))[:2] == (set(), {})
+
+
+def test_a_negated_accelerometer_is_named_as_a_cause():
+    negated = replace(SOUND, accel=-SOUND.accel)
+    assert "accelerometer is negated" in examine(negated)[2]["mag_axes"].message
+    _, changes, checks = examine(negated, north=True)
+    assert "accelerometer is negated" in checks["mag_axes"].message
+    assert not changes
+
+
+@pytest.mark.parametrize("order", [np.eye(3), SWAP])
+@pytest.mark.parametrize("unevenness_t", [0.0, 5e-6, 40e-6])
+def test_doctor_and_fuse_agree_on_the_axes(order, unevenness_t):
+    uneven = simulate(
+        TUMBLING, 30.0, disturbance=lambda t: unevenness_t * np.sin(np.outer(t, (1.1, 2.3, 1.7)))
+    )
+    recording = replace(uneven, mag=uneven.mag @ order + IRON["hard_iron"])
+    said = {finding.key for finding in create_filter().run(*recording.samples).findings}
+    is_blamed = "mag_axes" in examine(recording)[0]
+    assert is_blamed == ("mag_axes" in said)
+    assert is_blamed == (order is SWAP and unevenness_t < 1e-5)
+
+
 def test_many_faults_at_once_are_cured_together():
     recording = miswired(recorded(gyro_bias=BIAS, mag_delay_s=0.06, mag_every=4, **IRON))
     problems, changes, _ = examine(recording, filter="madgwick")
@@ -169,7 +220,10 @@ INCURABLE = [
     ("stamp_leap", replace(SOUND, t=SOUND.t + 1e8 * (SOUND.t > 20.0))),
     ("stamp_rewind", rows_of(SOUND, np.tile(ROWS, 2))),
     ("rate", recorded(rate_hz=10.0)),
-    ("rate", replace(SOUND, t=SOUND.t * 1e9)),
+    ("time_or_gyro_unit", replace(SOUND, t=SOUND.t / 10)),
+    ("gyro_spike", replace(SOUND, gyro=put(SOUND.gyro, (200, 2), -35.0))),
+    ("gyro_frozen", replace(SOUND, gyro=put(SOUND.gyro, slice(2500, None), (0.07, 0.1, 0.05)))),
+    ("accel_frozen", replace(SOUND, accel=put(SOUND.accel, (slice(2500, None), 1), 4.0))),
     ("gyro_clipped", recorded(gyro_range=2.2)),
     ("accel_clipped", replace(SHAKEN, accel=SHAKEN.accel.clip(-19.6, 19.6))),
     ("gyro_unit", replace(SOUND, gyro=0.0 * SOUND.gyro)),

@@ -1,6 +1,7 @@
 """Whether the gyro and the accelerometer are in SI units, and share their axes."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -9,8 +10,10 @@ from scipy.optimize import minimize_scalar
 from marg_fusion.analysis.sensor.checks.verdict import Check
 from marg_fusion.analysis.sensor.field_pairs import FieldPairs
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
+from marg_fusion.analysis.sensor.screening import screen
 from marg_fusion.analysis.sensor.stillness import rough_bias, standing
 from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, Pieces, liveliest_pieces
+from marg_fusion.pipeline.monitor import NOISIEST_GYRO
 from marg_fusion.rotation import STANDARD_GRAVITY
 
 DEGREE = math.pi / 180
@@ -34,11 +37,19 @@ ACCEL_UNITS = {
 SAME_UNIT = 0.15  # As a logarithm; less is a matter of calibration.
 FASTEST_PLAUSIBLE = 70.0  # rad/s
 SLOWEST_TELLING = 0.05
-NOISIEST_GYRO = 2e-3  # rad/s/√Hz; the cheapest reach half that, and the best in degrees exceed it.
+SAME_FACTOR = 0.05  # As a logarithm; a measured factor this near to a known one is taken for it.
+USUAL_RATES_HZ = (15.0, 4000.0)
+NOISIEST_RATIO = (
+    1.0  # Of the gyro's noise in rad/s to the accelerometer's in m/s², under vibration.
+)
 CLEARLY_BETTER = 0.5
 # Misfits that a sound sensor shows, so that neither witness outvotes the other by being perfect.
 GRAVITY_FLOOR = 0.025
 FIELD_FLOOR = 0.03
+FOLLOWS_FIELD = 0.45  # With a larger misfit, the gyro does not explain the field.
+
+_SUSPECTED_GRAVITY = {"accel_in_g": 1.0, "accel_in_milli_g": 1000.0, "gravity_removed": 0.0}
+_TOO_MUCH = "The gyro reads too much for rad/s. To find its unit, tilt the sensor to and fro."
 
 
 def nearest_unit(factor: float, units: dict[str, float], within: float = SAME_UNIT) -> str | None:
@@ -70,14 +81,39 @@ class Motion:
     def best_scale(self) -> float:
         if self.tells(1.0) and self.misfit(1.0) < min(self.misfit(0.85), self.misfit(1.18)):
             return 1.0
+        return self._least(self.misfit)
+
+    def scale_by_field(self) -> float | None:
+        """A wrong scale that the field alone shows, whatever the iron, as in level turns."""
+        if not self._pairs.is_usable:
+            return None
+
+        @cache
+        def misfit(scale: float) -> float:
+            if scale * self.peak > FASTEST_PLAUSIBLE:
+                return math.inf
+            return self._pairs.best_misfit(self.pieces.attitudes(scale * np.eye(3)), 1.0)
+
+        if misfit(1.0) < FOLLOWS_FIELD:
+            return None
+        best = self._least(misfit)
+        is_sharp = 1.2 * misfit(best) < min(misfit(best / 1.5), misfit(best * 1.5))
+        is_clear = misfit(best) < min(FOLLOWS_FIELD, 0.6 * misfit(1.0))
+        by_gravity = [
+            self.pieces.gravity_misfit(self.pieces.attitudes(s * np.eye(3))) for s in (1, best)
+        ]
+        is_allowed = by_gravity[1] < by_gravity[0] + 2 * GRAVITY_FLOOR
+        return best if is_sharp and is_clear and is_allowed else None
+
+    def _least(self, misfit: Callable[[float], float]) -> float:
         peak = self.peak or 1.0
         grid = np.geomspace(SLOWEST_TELLING / peak, FASTEST_PLAUSIBLE / peak, 22).tolist()
-        rough = min([1.0, *GYRO_UNITS.values(), *grid], key=self.misfit)
+        rough = min([1.0, *GYRO_UNITS.values(), *grid], key=misfit)
         bounds = rough / 1.4, min(rough * 1.4, max(FASTEST_PLAUSIBLE / peak, rough))
         fine = minimize_scalar(
-            self.misfit, bounds=bounds, method="bounded", options={"xatol": rough / 300}
+            misfit, bounds=bounds, method="bounded", options={"xatol": rough / 300}
         )
-        return min(rough, float(fine.x), key=self.misfit)
+        return min(rough, float(fine.x), key=misfit)
 
 
 def observe(readings: Readings) -> Motion | None:
@@ -87,52 +123,114 @@ def observe(readings: Readings) -> Motion | None:
 
 
 def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
-    def wrong(factor: float, unit: str | None, evidence: str) -> Check:
-        what = (
-            f"is in {unit}, not rad/s"
-            if unit
-            else f"reads {1 / factor:.3g} times the true rate, as with raw counts or a wrong range"
-        )
-        message = f"The gyro {what}: {evidence}. Set gyro_scale."
-        figures = {"unit": unit, "factor": factor}
-        return Check("gyro_unit", "problem", message, figures, readings.times("gyro", factor))
-
+    """The verdict may be on `rate` instead, since wrong stamps scale each turn too."""
     if motion:
         best = motion.best_scale()
         is_off = abs(math.log(best)) > SAME_UNIT and motion.misfit(best) < 0.6 * motion.misfit(1.0)
         if motion.tells(best) and is_off:
-            unit = nearest_unit(best, GYRO_UNITS, 3 * SAME_UNIT)
             evidence = "only then do the other sensors turn with it"
-            if unit and motion.misfit(GYRO_UNITS[unit]) < 1.3 * motion.misfit(best):
-                return wrong(GYRO_UNITS[unit], unit, evidence)
+            is_near_degrees = abs(math.log(best / DEGREE)) < 2 * SAME_UNIT
+            if is_near_degrees and motion.misfit(DEGREE) < 1.3 * motion.misfit(best):
+                return _wrong_gyro(readings, DEGREE, evidence)
             if motion.misfit(best) < 0.7 * CLEARLY_BETTER * motion.misfit(1.0):
-                return wrong(best, None, evidence)
-        if motion.tells(1.0):
-            return Check("gyro_unit", "ok", "rad/s")
-        fits_degrees = motion.misfit(DEGREE) < min(
-            0.6 * motion.misfit(1.0), 2 * motion.misfit(best)
+                return _wrong_stamps(readings, best) or _wrong_gyro(readings, best, evidence)
+        if not motion.tells(1.0) and (scale := motion.scale_by_field()):
+            evidence = "only then does the field turn with it"
+            return _wrong_stamps(readings, scale) or _wrong_gyro(readings, scale, evidence)
+    findings = screen(readings).findings
+    if "gyro_in_degrees" in findings:
+        return _wrong_gyro(readings, DEGREE, "it turns far more than the other sensors")
+    if "gyro_scale" in findings:
+        message = (
+            "The gyro reads far more than the sensor turns: a wrong range, or stamps in the wrong "
+            "unit. To measure the factor, tilt the sensor slowly to and fro."
         )
-        if fits_degrees and motion.peak * DEGREE > SLOWEST_TELLING:
-            return wrong(DEGREE, "degrees per second", "it turns far more than the other sensors")
-        if motion.tilting > 0.3 and motion.peak < SLOWEST_TELLING:
-            message = "The gyro reads next to nothing while the sensor tilts. Check its driver."
-            return Check("gyro_unit", "problem", message)
+        return Check("gyro_unit", "problem", message)
+    if motion and motion.tells(1.0):
+        return Check("gyro_unit", "ok", "rad/s")
+    if motion and motion.tilting > 0.3 and motion.peak < SLOWEST_TELLING:
+        message = "The gyro reads next to nothing while the sensor tilts. Check its driver."
+        return Check("gyro_unit", "problem", message)
     noise = _noise_at_rest(readings)
     if noise * DEGREE > NOISIEST_GYRO or (motion and motion.peak > FASTEST_PLAUSIBLE):
-        message = "The gyro reads too much for rad/s. To find its unit, tilt the sensor to and fro."
-        return Check("gyro_unit", "problem", message)
+        return Check("gyro_unit", "problem", _TOO_MUCH)
     if noise > NOISIEST_GYRO:
         evidence = f"at rest its noise would be {noise:.2g} rad/s/√Hz, more than any gyro's"
-        return wrong(DEGREE, "degrees per second", evidence)
+        return _wrong_gyro(readings, DEGREE, evidence)
     return Check("gyro_unit", "unknown", "No turn confirms the unit. Tilt the sensor to and fro.")
 
 
+def _wrong_gyro(readings: Readings, measured: float, evidence: str) -> Check:
+    """`measured` is the factor that the readings need."""
+    if _noise_at_rest(readings) * measured > NOISIEST_GYRO and measured == DEGREE:
+        return Check("gyro_unit", "problem", _TOO_MUCH)
+    unit = nearest_unit(measured, GYRO_UNITS, SAME_FACTOR)
+    factor = GYRO_UNITS[unit] if unit else measured
+    what = f"is in {unit}, not rad/s: {evidence}. Set gyro_scale."
+    if unit is None:
+        octaves = round(math.log2(measured))
+        cause = "raw counts or a wrong range"
+        if abs(octaves) <= 5 and abs(math.log(measured / 2**octaves)) < SAME_FACTOR:
+            factor, cause = 2.0**octaves, "a wrong full-scale setting"
+        what = f"needs a factor of {measured:.3g}, as with {cause}: {evidence}. Set gyro_scale."
+        other_hz = 1 / (factor * readings.time.period_s)
+        if USUAL_RATES_HZ[0] <= other_hz <= USUAL_RATES_HZ[1]:
+            what += f" But if the sensor samples at {other_hz:.3g} Hz, mend the stamps instead."
+    figures = {"unit": unit, "factor": factor, "measured_factor": measured}
+    changes = readings.times("gyro", factor)
+    return Check("gyro_unit", "problem", f"The gyro {what}", figures, changes)
+
+
+def _wrong_stamps(readings: Readings, factor: float) -> Check | None:
+    """The verdict, if the factor that the turns need may belong to the stamps."""
+    period_s, received_ns = readings.time.period_s, readings.raw.received_ns
+    slowest_hz, fastest_hz = USUAL_RATES_HZ
+    decade = 10.0 ** round(math.log10(factor))
+    off_decade = abs(math.log(factor / decade))
+    if off_decade < SAME_FACTOR and nearest_unit(factor, GYRO_UNITS, 0.99 * off_decade) is None:
+        factor = decade
+    true_hz = 1 / (factor * period_s)
+    if not slowest_hz / 2 <= true_hz <= fastest_hz:
+        return None
+    is_certain = not slowest_hz <= 1 / period_s <= fastest_hz and factor == decade
+    if received_ns is not None and np.ptp(received_ns) > 0:
+        arrival_hz = (len(received_ns) - 1) / (float(np.ptp(received_ns)) / 1e9)
+        if abs(math.log(arrival_hz * period_s)) < SAME_UNIT:
+            return None
+        is_certain |= abs(math.log(arrival_hz / true_hz)) < SAME_UNIT
+    if is_certain:
+        message = (
+            f"The stamps say {1 / period_s:.4g} Hz, but the sensors turn together only at "
+            f"{true_hz:.4g} Hz. Convert the stamps to seconds, or set constant_dt."
+        )
+        changes = {"constant_dt": float(f"{1 / true_hz:.5g}")}
+        return Check("rate", "problem", message, {"rate_hz": true_hz}, changes)
+    if factor != decade:
+        return None
+    message = (
+        f"The turns need a factor of {factor:g}, and the data cannot tell where it belongs. If the "
+        f"sensor samples at {true_hz:.4g} Hz, the stamps' unit is wrong: set constant_dt to "
+        f"{1 / true_hz:.4g}. If at {1 / period_s:.4g} Hz, set gyro_scale to {factor:g}."
+    )
+    return Check("time_or_gyro_unit", "problem", message, {"factor": factor})
+
+
 def _noise_at_rest(readings: Readings) -> float:
-    """From one sample to the next, so that a trembling hand adds little; zero with no rest."""
-    steps = [np.diff(readings.gyro[rows], axis=0).std(axis=0) for rows in standing(readings)[:200]]
-    if not steps:
+    """From one sample to the next, so that a trembling hand adds little.
+
+    Zero with no rest, or if the accelerometer shows vibration enough to explain it.
+    """
+    rests = standing(readings)[:200]
+    if not rests:
         return 0.0
-    return float(np.percentile(steps, 25, axis=0).min() * math.sqrt(readings.time.period_s / 2))
+    gyro, accel = (
+        np.percentile([np.diff(values[rows], axis=0).std(axis=0) for rows in rests], 25, axis=0)
+        for values in (readings.gyro, readings.accel)
+    )
+    size = float(np.linalg.norm(readings.accel[rests[0]].mean(axis=0)))
+    if gyro.mean() * size < NOISIEST_RATIO * accel.mean() * STANDARD_GRAVITY:
+        return 0.0
+    return float(gyro.min() * math.sqrt(readings.time.period_s / 2))
 
 
 def check_gyro_axes(readings: Readings, motion: Motion | None) -> Check | None:
@@ -163,6 +261,9 @@ def check_gyro_axes(readings: Readings, motion: Motion | None) -> Check | None:
 def check_accel_unit(readings: Readings) -> Check:
     """The gyro's unit must be right, for a recording that has no rest."""
     size = _gravity_size(readings)
+    if size is None:
+        findings = screen(readings).findings
+        size = next((size for key, size in _SUSPECTED_GRAVITY.items() if key in findings), None)
     if size is None:
         return Check("accel_unit", "unknown", "To tell, leave the sensor still for five seconds.")
     if size < 0.5:

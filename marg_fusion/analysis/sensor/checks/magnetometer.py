@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from marg_fusion.analysis.sensor.checks.verdict import Check
-from marg_fusion.analysis.sensor.field_pairs import ORDERS, FieldPairs
+from marg_fusion.analysis.sensor.field_pairs import FieldPairs
 from marg_fusion.analysis.sensor.iron import fit_circle, fit_sphere
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means
+from marg_fusion.analysis.sensor.screening import screen
 from marg_fusion.analysis.sensor.turning import Pieces
 from marg_fusion.filters.kalman.aids.compass import LONGEST_DELAY_S
+from marg_fusion.pipeline.field_axes import ORDERS
 from marg_fusion.rotation import Array
 
 EARTH_FIELD_T = (20e-6, 70e-6)
@@ -29,10 +31,13 @@ TURNING_RATE = 0.1  # rad/s
 HARMLESS_IRON = 0.03  # Share of the field.
 HARMLESS_SPREAD = 0.06  # Share by which the field's size varies, either way.
 HARMLESS_RESIDUAL = {fit_sphere: 0.03, fit_circle: 0.06}  # RMS share that a fit would remove.
+GRAVE_SPREAD = 0.15  # Beyond these, the field is unfit for use, whatever the cause.
+GRAVE_IRON = 0.15
 DISTURBED_SIZE = 0.15
 DISTURBED_SHARE = 0.01  # Of the time.
 DELAY_CURE = "kalman"
 
+_NEGATED = "the accelerometer is negated, as on iOS, and accel_axes must be -x,-y,-z"
 _TURN_IT = "Record while turning the sensor about all three axes."
 _TOO_LITTLE = f"The sensor turned too little to tell. {_TURN_IT}"
 
@@ -44,6 +49,7 @@ class Agreement:
     turn_rad: float  # RMS, between the readings of a pair.
     misfit: float  # Share of the field's change that the best axis order leaves unexplained.
     orders: Array  # (K, 3, 3) those that fit alike; the present order first, if it is one.
+    is_wrong: bool  # The pipeline rules out the present order.
     delay_s: float
     shows_delay: bool
     dip_deg: float  # Under the first order; positive is down.
@@ -63,7 +69,11 @@ def compare_with_gyro(readings: Readings, pieces: Pieces | None) -> Agreement | 
     delay_s = pairs.find_delay(attitudes)
     comparison = pairs.compare(attitudes, delay_s)
     misfits, offsets = comparison.fit(ORDERS)
-    tied = np.flatnonzero(misfits**2 < 1.5 * misfits.min() ** 2 + 0.03**2)
+    # The pipeline says which orders are ruled out; these finer pairs only narrow the rest down.
+    left = np.array(
+        screen(readings, delay_s if abs(delay_s) > HARMLESS_DELAY_S else 0.0).mag_orders
+    )
+    tied = left[(misfits[left] ** 2 < 1.5 * misfits[left].min() ** 2 + 0.03**2) | (left == 0)]
     order, misfit, offset = ORDERS[tied[0]], float(misfits[tied[0]]), offsets[tied[0]]
     field = pairs.before @ order.T - offset
     sizes = np.linalg.norm(field, axis=1)
@@ -79,6 +89,7 @@ def compare_with_gyro(readings: Readings, pieces: Pieces | None) -> Agreement | 
         turn_rad,
         misfit,
         ORDERS[tied],
+        0 not in left,
         delay_s,
         bool(min(nearby) > 1.02 * misfit),
         float(np.degrees(np.arcsin(np.clip(sine, -1.0, 1.0)))),
@@ -93,14 +104,18 @@ def _rms(rows: Array) -> float:
 
 def check_axes(readings: Readings, agreement: Agreement | None, north: bool | None) -> Check:
     """`north` tells the side of the magnetic equator, if it is known."""
-    if agreement is None or (agreement.misfit > WORST_MISFIT and agreement.turn_rad < 0.3):
+    if agreement is None:
+        if "mag_axes" in screen(readings).findings:
+            message = f"The magnetometer's axes disagree with the gyro's. {_TURN_IT}"
+            return Check("mag_axes", "problem", message)
         return Check("mag_axes", "unknown", _TOO_LITTLE)
-    if agreement.misfit > WORST_MISFIT:
+    if agreement.misfit > WORST_MISFIT and not agreement.is_wrong:
         message = (
-            "The field does not follow the gyro in any order of axes. Record again away from "
-            "magnets and motors, and check that both readings come from one rigid sensor."
+            "The field follows the gyro too poorly to tell: it is uneven or disturbed, the sensor "
+            "turned too little, or the two are not one rigid sensor. Record again away from steel, "
+            "magnets and motors, turning it about all three axes."
         )
-        return Check("mag_axes", "problem", message)
+        return Check("mag_axes", "unknown", message)
     order, dip_deg = agreement.orders[0], agreement.dip_deg
     is_present = bool(np.all(order == np.eye(3)))
 
@@ -110,7 +125,7 @@ def check_axes(readings: Readings, agreement: Agreement | None, north: bool | No
     if len(agreement.orders) > 1:
         figures = {"candidates": [name(sign * o) for o in agreement.orders for sign in (1, -1)]}
         if is_present:
-            message = f"The present order fits, but so do others. {_TURN_IT}"
+            message = f"The present order is not ruled out, but nor are others. {_TURN_IT}"
             return Check("mag_axes", "unknown", message, figures)
         message = (
             "The magnetometer's axes disagree with the gyro's, and this motion leaves mag_axes "
@@ -122,6 +137,13 @@ def check_axes(readings: Readings, agreement: Agreement | None, north: bool | No
     is_decided = abs(dip_deg) > LEAST_DIP_DEG
     if is_decided and (dip_deg > 0) == (north is False) and not (is_present and north is None):
         order, dip_deg, is_present = -order, -dip_deg, False
+        # The dip is measured from gravity, so a negated accelerometer turns it over too.
+        if np.all(order == -np.eye(3)) and np.median(readings.accel[:, 2]) < 0.0:
+            message = (
+                f"The field dips the wrong way, and the sensor seems upside down. If it is not, "
+                f"{_NEGATED}. If it is, set mag_axes to {name(order)}."
+            )
+            return Check("mag_axes", "problem", message, {"candidates": [name(order)]})
     pointing = f"points {abs(dip_deg):.0f}° {'down' if dip_deg > 0 else 'up'}"
     opposite = name(-order)
     if not is_decided:
@@ -130,8 +152,8 @@ def check_axes(readings: Readings, agreement: Agreement | None, north: bool | No
         doubt = ""
     elif is_present:
         doubt = (
-            f" That is right only south of the magnetic equator; north of it, mag_axes must be "
-            f"{opposite}. Say which with --hemisphere."
+            f" That is right only south of the magnetic equator; north of it, either mag_axes must "
+            f"be {opposite}, or else {_NEGATED}. Say which side with --hemisphere."
         )
     else:
         doubt = f" South of the magnetic equator, use {opposite} instead (--hemisphere south)."
@@ -201,7 +223,12 @@ def check_calibration(readings: Readings, agreement: Agreement | None) -> Check:
         f"{varies}: the magnetometer needs calibration, or the field was disturbed. This recording "
         "supports no fit; make one for `marg-fusion calibrate`, in all attitudes, away from steel."
     )
-    return Check("mag_calibration", "problem", message, figures)
+    # In small turns, an uneven field passes for iron.
+    has_iron = (
+        agreement.hard_iron > GRAVE_IRON and agreement.turn_rad > 0.3 and agreement.misfit < 0.3
+    )
+    is_grave = has_iron or spread > GRAVE_SPREAD
+    return Check("mag_calibration", "problem" if is_grave else "unknown", message, figures)
 
 
 def check_surroundings(readings: Readings) -> Check:

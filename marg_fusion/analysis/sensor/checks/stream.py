@@ -1,40 +1,32 @@
 """Rates, gaps, stamps, bad samples and clipping."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from marg_fusion.analysis.sensor.checks.inertial import FASTEST_PLAUSIBLE, observe
+from marg_fusion.analysis.sensor.checks.inertial import FASTEST_PLAUSIBLE, USUAL_RATES_HZ, observe
 from marg_fusion.analysis.sensor.checks.verdict import Check, Status
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import runs
-from marg_fusion.analysis.sensor.stillness import CHUNK
-from marg_fusion.filters.common.rest import LARGEST_BIAS
+from marg_fusion.analysis.sensor.screening import FROZEN, Screening
 from marg_fusion.pipeline import clock
 from marg_fusion.pipeline.findings import Finding
-from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.pipeline.screen import MAG_HOLD_S
 from marg_fusion.rotation import STANDARD_GRAVITY
 
-SLOWEST_IMU_HZ = 20.0
 SLOWEST_MAG_HZ = 2.0
 HARMLESS_SHARE = 0.01  # Of the samples, lost or skipped.
 NARROWEST_ACCEL_RANGE = 1.9 * STANDARD_GRAVITY
 FEWEST_CLIPPED = 8  # A peak can repeat a few times by chance.
 HARMLESS_AGE_S = 0.2
-STAMP_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-
-
-def pipeline_findings(readings: Readings) -> dict[str, Finding]:
-    """What the node would say of these samples."""
-    raw = readings.raw
-    pipeline = Pipeline(**readings.values | {"filter": "fqa"})
-    for start in range(0, len(raw.t), CHUNK):
-        rows = slice(start, start + CHUNK)
-        mag = None if raw.mag is None else raw.mag[rows]
-        pipeline.run(raw.t[rows], raw.gyro[rows], raw.accel[rows], mag)
-    return {finding.key: finding for finding in pipeline.findings(math.inf)}
+# Each with the factor that takes the stamps to seconds.
+STAMP_UNITS = {
+    "milliseconds": 1e-3,
+    "microseconds": 1e-6,
+    "nanoseconds": 1e-9,
+    "thousands of seconds": 1e3,
+    "millions of seconds": 1e6,
+}
 
 
 def check_rate(readings: Readings) -> Check:
@@ -43,20 +35,25 @@ def check_rate(readings: Readings) -> Check:
     if time.is_stuck:
         return _stuck(readings)
     figures = {"rate_hz": rate_hz, "duration_s": float(time.t[-1]), "samples": len(time.t)}
-    if rate_hz >= SLOWEST_IMU_HZ:
+    slowest_hz, fastest_hz = USUAL_RATES_HZ
+    if slowest_hz <= rate_hz < 1 / clock.SHORTEST_LIKELY_PERIOD_S:
         return Check("rate", "ok", f"{rate_hz:.1f} Hz for {time.t[-1]:.1f} s", figures)
+    apart = f"The stamps are {time.period_s:.4g} s apart"
     for unit, factor in STAMP_UNITS.items():
         period_s = float(f"{time.period_s * factor:.5g}")
-        if rate_hz < 2.1 and SLOWEST_IMU_HZ / 2 <= 1 / period_s < 10_000:
+        if not 2.1 < rate_hz < slowest_hz and slowest_hz / 2 <= 1 / period_s < 2 * fastest_hz:
             message = (
-                f"The stamps are {time.period_s:.4g} s apart, so they seem to be in {unit}, at "
-                f"{1 / period_s:.1f} Hz. Convert them to seconds"
+                f"{apart}, so they seem to be in {unit}, at {1 / period_s:.1f} Hz. Convert them to "
+                "seconds, or set constant_dt."
             )
-            if time.period_s >= clock.LONGEST_PERIOD_S:  # The pipeline sees each step as a leap.
-                return Check("rate", "problem", f"{message}.", figures | {"period_s": period_s})
-            changes = {"constant_dt": period_s}
-            return Check("rate", "problem", f"{message}, or set constant_dt.", figures, changes)
-    message = f"{rate_hz:.1f} Hz is too slow to follow brisk motion. Sample at 50 Hz or more."
+            return Check("rate", "problem", message, figures, {"constant_dt": period_s})
+    if rate_hz > slowest_hz:
+        message = f"{apart}, too little for an IMU. Convert them to seconds, or set constant_dt."
+        return Check("rate", "problem", message, figures)
+    message = (
+        f"{rate_hz:.1f} Hz is too slow to follow brisk motion. Sample at 50 Hz or more; if it "
+        "does, the stamps are not in seconds."
+    )
     return Check("rate", "problem", message, figures)
 
 
@@ -120,18 +117,29 @@ def check_stamps(readings: Readings, findings: dict[str, Finding]) -> Iterator[C
     )
 
 
-def check_samples(readings: Readings, findings: dict[str, Finding]) -> Iterator[Check]:
-    raw = readings.raw
-    bad = [finding for key, finding in findings.items() if key.startswith("bad_")]
-    # A thrown or shaken sensor passes through free fall: the node skips that, but it is no fault.
-    is_sound = np.isfinite(raw.accel).all() and raw.accel.any(axis=1).all()
-    if is_sound and np.abs(raw.accel).max() < 100 * np.abs(raw.accel).mean():
-        rare = HARMLESS_SHARE * len(raw.t)
-        bad = [finding for finding in bad if finding.key != "bad_accel" or finding.count > rare]
+def check_frozen(readings: Readings, findings: dict[str, Finding], rows: int) -> Iterator[Check]:
+    """`rows` samples came before the first freeze."""
+    from_s = float(readings.time.t[rows])
+    for key in FROZEN:
+        if key in findings:
+            message = f"{findings[key].message} Only the first {from_s:.1f} s are judged below."
+            yield Check(key, "problem", message, {"count": findings[key].count, "from_s": from_s})
+
+
+def check_samples(readings: Readings, screening: Screening) -> Iterator[Check]:
+    raw, findings = readings.raw, screening.findings
+    bad = [f for key, f in findings.items() if key.startswith("bad_") or key.endswith("_spike")]
     for finding in bad:
-        yield _quote(finding, "problem" if finding.count > HARMLESS_SHARE * len(raw.t) else "note")
-    if not bad:
-        yield Check("samples", "ok", "All are usable")
+        # A lone spike of the accelerometer may be a tap, but the gyro's is a fault.
+        is_grave = finding.count > HARMLESS_SHARE * len(raw.t) or finding.key == "gyro_spike"
+        yield _quote(finding, "problem" if is_grave else "note")
+    if not np.diff(readings.gyro, axis=0).any() and not np.diff(readings.accel, axis=0).any():
+        message = "The readings never change: a simulator without noise, or a sensor that has hung."
+        yield Check("samples", "unknown", message)
+    elif not bad:
+        count = screening.weightless_samples
+        message = "All are usable" + f"; {count} are weightless, as in a fall" * bool(count)
+        yield Check("samples", "ok", message, {"weightless": count})
 
     clipped = _accel_clipping(readings)
     if gyro := findings.get("gyro_clipped"):
@@ -156,7 +164,7 @@ def _accel_clipping(readings: Readings) -> list[Check]:
     return [Check("accel_clipped", "problem", message, {"count": count, "range": limit})]
 
 
-def check_mag_rate(readings: Readings) -> Check:
+def check_mag_rate(readings: Readings, findings: dict[str, Finding]) -> Check:
     t, fresh_t = readings.field[0], readings.fresh_field[0]
     if not readings.values["use_mag"]:
         return Check("mag_rate", "ok", "use_mag is false")
@@ -169,11 +177,8 @@ def check_mag_rate(readings: Readings) -> Check:
     duration_s = float(readings.time.t[-1])
     pause_s = float(np.diff(t, prepend=0.0, append=duration_s).max())
     # At rest a coarse sensor may well repeat itself, but not through a turn.
-    turning = np.maximum(np.linalg.norm(readings.gyro, axis=1) - LARGEST_BIAS, 0.0)
-    turned = np.cumsum(turning) * readings.time.period_s
-    edges = np.append(fresh_t, duration_s)
-    has_turned = np.diff(np.interp(edges, readings.time.t, turned)) > 0.5
-    pause_s = max(pause_s, float(np.diff(edges)[has_turned].max(initial=0.0)))
+    if "mag_frozen" in findings:
+        pause_s = max(pause_s, float(np.diff(fresh_t, append=duration_s).max()))
     figures = {"rate_hz": len(t) / duration_s, "new_hz": len(fresh_t) / duration_s}
     rate = f"{figures['rate_hz']:.1f} Hz"
     if len(fresh_t) < 0.9 * len(t):
