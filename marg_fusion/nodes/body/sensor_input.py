@@ -56,6 +56,7 @@ class BodyInput:
     ) -> None:
         _, _, readings = sample
         self.clock.seconds(stamp_ns, arrival_s)
-        if self.clock.is_stuck:  # The sensors are matched by time, so it needs one they share.
+        # The sensors are matched by time, so it needs one they share.
+        if self.clock.is_stuck or self.clock.unit_problem:
             stamp_ns = self._node_clock.now().nanoseconds
         self.sensor.step(self._timeline.seconds(stamp_ns), readings, field)

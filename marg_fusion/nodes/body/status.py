@@ -71,6 +71,8 @@ class BodyStatus:
                     "The stamps are zero or do not advance, so arrival times are used. Stamp each "
                     "sample in the driver."
                 )
+            if one.clock.unit_problem:
+                faults["stamp_unit"] = one.clock.unit_problem
             if one.sensor.name in self._body.out_of_step:
                 faults["out_of_step"] = (
                     "The stamps are seconds from the other sensors', so samples are matched by "

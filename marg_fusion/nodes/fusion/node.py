@@ -195,6 +195,7 @@ class FusionNode(InboxNode):
             "tf": self._outputs.tf.problem,
             "mounting": self._mounting_problem,
             "stamp_stuck": _STUCK_STAMPS if self._sample_clock.is_stuck else "",
+            "stamp_unit": self._sample_clock.unit_problem,
         }
         if self._bias_file:
             if self._pipeline.started:

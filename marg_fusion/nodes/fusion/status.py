@@ -15,6 +15,7 @@ _ERRORS = ("imu_silent", "accel_silent")
 _NO_ACCELERATION = (
     "If the accelerometer has a topic of its own, set use_accel_topic and remap imu/accel to it."
 )
+_DROPPED = ("bad_gyro", "bad_accel", "bad_mag", "gyro_spike", "accel_spike")
 
 
 class FusionStatus:
@@ -34,7 +35,7 @@ class FusionStatus:
         found |= self._input_problems(values, found)
         found |= {key: text for key, text in problems.items() if text}
         pipeline, counts = self._pipeline, self._counts
-        dropped = sum(counts.get(key, 0) for key in ("bad_gyro", "bad_accel", "bad_mag"))
+        dropped = sum(counts.get(key, 0) for key in _DROPPED)
         state = {
             "filter": values["filter"],
             "kernels compiled": COMPILED,
@@ -44,6 +45,7 @@ class FusionStatus:
             "mag messages": mag.count,
             "gaps": counts.get("gap", 0),
             "dropped readings": dropped + self._unreadable,
+            "weightless samples": pipeline._weightless_samples(),
             "at rest": pipeline.at_rest,
             "field disturbed": pipeline.field_disturbed,
             "clipped samples": counts.get("gyro_clipped", 0),

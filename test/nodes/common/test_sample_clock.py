@@ -33,6 +33,26 @@ def test_a_steady_turn_adds_up(name):
     assert clock.is_stuck == (name in ("zero", "constant", "whole seconds"))
 
 
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3])
+def test_arrivals_stand_in_for_stamps_in_the_wrong_unit(factor):
+    clock, live = SampleClock(), create_filter("madgwick", use_mag=False, rest_bias=False)
+    for index in INDEX.tolist():
+        t = clock.seconds(round(index * factor * 1e9 / RATE_HZ), 1000.0 + index / RATE_HZ)
+        live.update(t, (0.0, 0.0, 0.5), (0.0, 0.0, 9.81))
+    lost_rad = 0.25 * (factor < 1)  # Slow stamps take half a second to tell from a burst.
+    assert rotation.to_rpy(live.orientation)[2] == pytest.approx(2.5 - lost_rad, abs=0.015)
+    assert ("slower" if factor < 1 else "faster") in clock.unit_problem
+
+
+@pytest.mark.parametrize("speed", [0.01, 1.0, 200.0])
+@pytest.mark.parametrize("leap_s", [0, 10**8])
+def test_a_bag_may_play_at_any_speed(speed, leap_s):
+    clock, stamps = SampleClock(), LIVE + leap_s * 10**9 * (INDEX > 600)
+    for index, stamp_ns in enumerate(stamps.tolist()):
+        assert clock.seconds(stamp_ns, index / RATE_HZ / speed) == (stamp_ns - EPOCH_NS) / 1e9
+        assert not clock.unit_problem
+
+
 def test_nanoseconds_survive():
     clock = SampleClock()
     assert [clock.seconds(EPOCH_NS + n, 0.0) for n in (0, 1, 3)] == [0.0, 1e-9, 3e-9]
