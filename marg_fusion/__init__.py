@@ -1,6 +1,7 @@
 """Orientation from gyroscope, accelerometer and magnetometer readings. Needs no ROS."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -22,12 +23,12 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import at first use, so that a node can prepare its process before NumPy is loaded."""
-    if not name.startswith("_"):  # Also for `marg_fusion.rotation` and the like, which come along.
-        for public, home in _HOMES.items():
-            globals()[public] = getattr(import_module(f"{__name__}.{home}"), public)
-    if name not in globals():
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return globals()[name]
+    if name in _HOMES:
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name.isidentifier() and find_spec(f"{__name__}.{name}"):  # As in marg_fusion.rotation.
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -75,3 +75,12 @@ def test_a_node_loads_no_offline_library(node):
     program = f"import sys, marg_fusion.nodes.{node}.node; print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert not {"scipy", "matplotlib", "rosbags", "tqdm"} & set(output.split())
+
+
+@pytest.mark.parametrize("first", ["pipeline.live", "pipeline.parameter_file", "filters.spec"])
+def test_the_package_loads_its_parts_at_first_use_in_any_order(first):
+    program = (
+        "import sys, marg_fusion as m; assert 'numpy' not in sys.modules; "
+        f"import marg_fusion.{first}; m.fuse, m.rotation; assert not hasattr(m, 'nothing')"
+    )
+    subprocess.check_call([sys.executable, "-c", program])
