@@ -44,18 +44,31 @@ def gradient(q: Quaternion, north: float, up: float, measured: Vector) -> Quater
 
 @cython.cfunc
 @cython.inline
-def descent_direction(q: Quaternion, sample: Sample) -> Quaternion:
-    """The normalised gradient (21), or zero."""
-    w, x, y, z = gradient(q, 0.0, 1.0, unit(sample.accel))
-    if sample.has_mag:
-        mag = unit(sample.mag)
-        field = transform(to_matrix(q), mag)  # (31, 32): the reference takes the reading's own dip.
-        part = gradient(q, sqrt(field[0] * field[0] + field[1] * field[1]), field[2], mag)
-        w, x, y, z = w + part[0], x + part[1], y + part[2], z + part[3]
+def direction(w: float, x: float, y: float, z: float) -> Quaternion:
     squared = (w * w + x * x) + (y * y + z * z)
     # Written so that the processor takes the root and the quotient side by side.
     factor = sqrt(squared) * (1.0 / squared) if squared > ROUNDING_NOISE**2 else 0.0
     return w * factor, x * factor, y * factor, z * factor
+
+
+@cython.cfunc
+@cython.inline
+def descent_direction(q: Quaternion, sample: Sample) -> Quaternion:
+    """The normalised gradient (21), or zero."""
+    w, x, y, z = gradient(q, 0.0, 1.0, unit(sample.accel))
+    if not sample.has_mag:
+        return direction(w, x, y, z)
+    mag = unit(sample.mag)
+    field = transform(to_matrix(q), mag)  # (31, 32): the reference takes the reading's own dip.
+    part = gradient(q, sqrt(field[0] * field[0] + field[1] * field[1]), field[2], mag)
+    both = direction(w + part[0], x + part[1], y + part[2], z + part[3])
+    if sample.mag_is_new:
+        return both
+    # Between readings, tilt follows the accelerometer alone, as in imu_filter_madgwick. The carried
+    # field still turns the heading, which would otherwise drift away from a slow magnetometer.
+    w, x, y, z = direction(w, x, y, z)
+    turn = q[0] * both[3] + q[1] * both[2] - q[2] * both[1] - q[3] * both[0]
+    return w - turn * q[3], x - turn * q[2], y + turn * q[1], z + turn * q[0]
 
 
 @cython.cfunc

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from marg_fusion import fuse, rotation
-from marg_fusion.analysis.scoring import euler_score
+from marg_fusion.analysis.scoring import euler_score, score
 from marg_fusion.filters.madgwick import gradient
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, simulate
@@ -55,3 +55,18 @@ def test_gradient_equals_the_numeric_one(seed):
 
     analytic = gradient(tuple(q), north, up, tuple(measured))
     np.testing.assert_allclose(analytic, approx_fprime(q, cost), atol=1e-5)
+
+
+def test_between_field_readings_tilt_follows_the_accelerometer_and_heading_the_field():
+    level = simulate(motions.still(), 30.0, 200.0, Sensor(gyro_bias=(0.0, 0.0, 0.02)))
+    slow = np.where(np.arange(len(level.t))[:, None] % 20 == 0, level.mag, np.nan)
+    found = fuse(level.t, level.gyro, level.accel, slow, filter="madgwick", rest_bias=False)
+    assert score(found.orientation, level.truth).heading_deg < 2.0  # The bias alone gives 20°.
+
+    def tilt_deg(mag):
+        estimate = fuse(level.t, level.gyro, level.accel, mag, filter="madgwick")
+        return score(estimate.orientation, level.truth).inclination_deg
+
+    swung = rotation.rotate(rotation.from_rpy(np.outer(np.sin(level.t), [0, 0, 1.0])), level.mag)
+    halved = np.where(np.arange(len(level.t))[:, None] % 2 == 0, swung, np.nan)
+    assert tilt_deg(halved) < 0.5 * tilt_deg(swung)
