@@ -52,16 +52,19 @@ class Harness(Probe):
             ros_arguments += ("--params-file", str(file))
         return self.run(*node_command(executable, *ros_arguments))
 
+    def ros2(self, *words, environment=None) -> Process:
+        """Run the ros2 command. Skips where the package of its verb is absent."""
+        require(f"ros2{words[0]}")
+        program = "import sys; from ros2cli.cli import main; sys.exit(main())"
+        return self.run(sys.executable, "-c", program, *words, environment=environment)
+
     def launch(self, file, **arguments) -> Process:
         """Run `ros2 launch marg_fusion FILE` on the checkout. Skips where launch is absent."""
         require("launch_ros", "ros2launch")
         prefix = self._folder / "prefix"
         if not prefix.exists():
             _install_checkout(prefix)
-        return self.run(
-            sys.executable,
-            "-c",
-            "import sys; from ros2cli.cli import main; sys.exit(main())",
+        return self.ros2(
             *("launch", "--noninteractive", "marg_fusion", file),
             *(f"{name}:={value}" for name, value in arguments.items()),
             environment={

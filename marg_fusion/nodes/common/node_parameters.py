@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -53,6 +54,9 @@ class NodeParameters:
         }
         self.declare(declared)
         node.add_on_set_parameters_callback(self._change)
+        # Its services call this. No callback can change a value on Humble, or pass a read-only one.
+        self._set_in_rclpy = node.set_parameters_atomically
+        node.set_parameters_atomically = self._set
 
     def declare(self, parameters: Iterable[Parameter]) -> None:
         """Declare more parameters. Raises ParameterError if the user gave one a bad value."""
@@ -81,7 +85,11 @@ class NodeParameters:
         }
 
     def _initial_value(self, parameter: Parameter, names: list[str]) -> Any:
-        given = {replace(parameter, name=n).check(self.given[n]) for n in names if n in self.given}
+        given = {
+            replace(parameter, name=name).check(_read_numbers(parameter, self.given[name]))
+            for name in names
+            if name in self.given
+        }
         given.discard(parameter.default)  # As when a file of defaults sets the other name.
         if len(given) > 1:
             raise ParameterError(f"{' and '.join(names)} are one parameter; set only one of them")
@@ -93,6 +101,26 @@ class NodeParameters:
 
     def _names_of(self, name: str) -> list[str]:
         return [name, *(alias for alias, real in self._aliases.items() if real == name)]
+
+    def _set(self, changes: list[RosParameter]) -> SetParametersResult:
+        """Take what the ros2 tools send: numbers as text, and a whole dump, read-only ones too."""
+        wanted = []
+        for change in changes:
+            if parameter := self._declared.get(change.name):
+                with suppress(ParameterError):  # Refused in its turn.
+                    value = parameter.check(_read_numbers(parameter, change.value))
+                    change = RosParameter(change.name, value=_to_ros(value))
+            if not self._is_read_only_and_unchanged(change):
+                wanted.append(change)
+        return self._set_in_rclpy(wanted) if wanted else SetParametersResult(successful=True)
+
+    def _is_read_only_and_unchanged(self, change: RosParameter) -> bool:
+        node, name = self._node, change.name
+        return bool(
+            node.has_parameter(name)
+            and node.describe_parameter(name).read_only
+            and node.get_parameter(name).value == change.value
+        )
 
     def _change(self, changes: list[RosParameter]) -> SetParametersResult:
         if self._is_own_change or self._on_change is None:
@@ -122,6 +150,21 @@ class NodeParameters:
                 if name not in already_set:
                     self._node.set_parameters([RosParameter(name, value=_to_ros(value))])
         self._is_own_change = False
+
+
+def _read_numbers(parameter: Parameter, value: Any) -> Any:
+    """ros2cli and launch take 3e-5 for text, as YAML 1.1 does, and likewise [0, 0.5, 0]."""
+    if isinstance(parameter.default, str | bool):
+        return value
+    with suppress(ValueError):
+        if isinstance(value, str) and value.strip().startswith("["):
+            words = value.strip().removeprefix("[").removesuffix("]").split(",")
+            return [float(word.strip(" '")) for word in words]
+        if isinstance(value, str):
+            return float(value)
+        if isinstance(value, list):
+            return [float(item) if isinstance(item, str) else item for item in value]
+    return value
 
 
 def _to_ros(value: Any) -> Any:

@@ -33,7 +33,7 @@ class Recorder:
         self._mag_ns, self._samples_before, self._fields = array("q"), array("q"), array("d")
         self._frame_id = ""
 
-        self._spin(PATIENCE_S, lambda: self._published(Imu))
+        self._spin(PATIENCE_S, lambda: self._from_sensors(Imu))
         self._spin(DISCOVERY_S)
         self.topics = [self._choose(Imu, imu_topic)]
         self._imu = InputTopic(self._node, self.topics[0], Imu)
@@ -82,6 +82,24 @@ class Recorder:
             if type_name in types and self._node.count_publishers(name)
         )
 
+    def _from_sensors(self, message_type: type) -> list[str]:
+        """By REP-145, imu/data beside imu/data_raw is the same sensor after a filter."""
+        seen = self._published(message_type)
+        raw = [name for name in seen if f"{name}_raw" not in seen]
+        return [name for name in raw if message_type is not Imu or not self._is_fused(name)]
+
+    def _is_fused(self, topic: str) -> bool:
+        """Whether it comes from a node that itself listens to an Imu topic, as a filter does."""
+        node = self._node
+        readers = {
+            (one.node_namespace, one.node_name)
+            for name, types in node.get_topic_names_and_types()
+            if name != topic and "sensor_msgs/msg/Imu" in types
+            for one in node.get_subscriptions_info_by_topic(name)
+        }
+        writers = node.get_publishers_info_by_topic(topic)
+        return all((one.node_namespace, one.node_name) in readers for one in writers)
+
     def _choose(self, message_type: type, given: str, beside: str = "") -> str:
         kind, option = message_type.__name__, _OPTIONS[message_type]
         try:
@@ -91,15 +109,18 @@ class Recorder:
         if given:
             self._spin(PATIENCE_S, lambda: wanted in self._published(message_type))
         seen = self._published(message_type)
-        # By REP-145, imu/data beside imu/data_raw is the same sensor after a filter.
-        raw = [name for name in seen if f"{name}_raw" not in seen]
+        raw = self._from_sensors(message_type)
         near = [name for name in seen if name.rpartition("/")[0] == beside.rpartition("/")[0]]
         for choices in [[wanted]] if given else [near if beside else [], [wanted], raw]:
             if len(choices) == 1 and choices[0] in seen:
                 return choices[0]
+        cure = "start the driver, and check ROS_DOMAIN_ID"
         if not seen:
+            raise InputError(f"no {kind} topic is published; {cure}")
+        if not (given or raw):
             raise InputError(
-                f"no {kind} topic is published; start the driver, and check ROS_DOMAIN_ID"
+                f"only a filter's output is published ({', '.join(seen)}); {cure}, or name the "
+                f"topic with {option}"
             )
         cause = (
             f"no {kind} is published on {wanted}" if given else f"there are several {kind} topics"

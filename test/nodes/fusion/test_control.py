@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import ReliabilityPolicy
-from ros_harness import START_NS, Fusion, orientations, wxyz, xyz
+from ros_harness import START_NS, Fusion, orientations, require, wxyz, xyz
 from std_srvs.srv import Trigger
 
 from marg_fusion import FILTERS, rotation
@@ -58,6 +58,41 @@ def test_parameters_change_while_running(ros, fusion):
     assert [d.description for d in described.descriptors] == [p.meaning for p in FUSION_PARAMETERS]
     (limits,) = described.descriptors[names.index("madgwick.gain")].floating_point_range
     assert (limits.from_value, limits.to_value) == (0.0, 10.0)
+
+
+def test_numbers_that_arrive_as_text_and_unchanged_read_only_values(ros, fusion):
+    fusion.start({"madgwick.gain": "2e-2"})
+    assert ros.get_parameter(fusion.name, "gain") == 0.02
+    for name, text, number in [
+        ("zeta", "3e-5", 3e-5),
+        ("mag_offset", "[3e-5, 0, -0.5]", [3e-5, 0.0, -0.5]),
+        ("mag_offset", ["1e-5", "2e-5", "3e-5"], [1e-5, 2e-5, 3e-5]),
+        ("fixed_frame", "1e5", "1e5"),
+    ]:
+        fusion.set(**{name: text})
+        assert ros.get_parameter(fusion.name, name) == number
+    for text in ("3e5", "nan", "[1e-5]", ""):
+        assert "from 0 to 1" in ros.set_parameter(fusion.name, "zeta", text).reason
+    fusion.set(bias_file="", publish_debug_topics=False)
+
+
+def test_ros2_param_loads_the_nodes_own_dump(ros, fusion, tmp_path):
+    require("ros2param")
+
+    def param(verb, *words):
+        tool = ros.ros2("param", verb, "--no-daemon", "--spin-time", "2", fusion.name, *words)
+        assert ros.wait_for_exit(tool) == 0
+        return tool.output
+
+    fusion.start({"zeta": 3e-5, "mag_offset": [1e-5, 0.5, -2e-6]})
+    dump = param("dump")
+    (tmp_path / "dump.yaml").write_text(dump[dump.index("/fusion_node:") :])
+    fusion.set(zeta=0.5, mag_offset=[0.0] * 3)
+    report = param("load", tmp_path / "dump.yaml")
+    assert "zeta successful" in report
+    assert "failed" not in report
+    assert ros.get_parameter(fusion.name, "zeta") == 3e-5
+    assert ros.get_parameter(fusion.name, "mag_offset") == [1e-5, 0.5, -2e-6]
 
 
 def test_initial_values_zero_yaw_reset_and_turning_the_magnetometer_on(ros, fusion):

@@ -72,6 +72,19 @@ def test_missing_ambiguous_and_silent_topics_are_explained(ros, monkeypatch):
         recorder.Recorder(ros, "/a/imu").record(1.0)
 
 
+def test_the_filters_own_output_is_no_candidate(ros, fusion, monkeypatch):
+    monkeypatch.setattr(recorder, "PATIENCE_S", 0.1)
+    monkeypatch.setattr(recorder, "DISCOVERY_S", 0.1)
+    for publisher in (fusion.player.imu, fusion.player.mag):
+        ros.node.destroy_publisher(publisher)
+    fusion.start(None, "-r", "imu/data_raw:=/my_imu/raw")
+    with pytest.raises(MargFusionError, match=r"only a filter's output is published \(/imu/data"):
+        recorder.Recorder(ros)
+    ros.start_node("serial_bridge", {"port": "loop://"}, "-r", "imu/data_raw:=/my_imu/raw")
+    ros.connect("/serial_bridge")
+    assert recorder.Recorder(ros).topics[0] == "/my_imu/raw"
+
+
 def test_doctor_live_writes_a_file_that_cures_the_real_node(ros, fusion, tmp_path):
     recording = miswired(recorded(duration_s=35.0, rate_hz=50.0, gyro_bias=BIAS, **IRON))
     file = tmp_path / "imu.yaml"
