@@ -35,6 +35,7 @@ def create_actions(given):
         namespace=given["namespace"] or None,
         parameters=[str(path) for path in files],
         output="screen",
+        on_exit=launching.end_if_refused,
     )
     return [node, *launching.rviz(given, "body.rviz", use_sim_time)]
 

@@ -5,9 +5,8 @@ ros2 launch marg_fusion compare.launch.py filters:=kalman,madgwick simulate:=tru
 
 from marg_fusion import FILTERS
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.rviz_view import SPACING_M
 from marg_fusion.pipeline.live import FILTER_PARAMETER
-
-SPACING_M = 0.8
 
 
 def create_actions(given):
@@ -16,7 +15,7 @@ def create_actions(given):
     topics = [name for name in ("imu_topic", "mag_topic", "accel_topic") if given[name]]
     inputs = {name: "/" + given[name].lstrip("/") for name in topics}
     use_sim_time = launching.is_on(given, "use_sim_time")
-    actions = launching.rviz(given, "compare.rviz", use_sim_time)
+    actions = launching.rviz(given, "compare.rviz", use_sim_time, names)
     for index, name in enumerate(names):
         overrides = {
             "marker_position": [SPACING_M * (index - (len(names) - 1) / 2), 0.0, 0.0],
@@ -25,7 +24,7 @@ def create_actions(given):
         if index > 0:  # A frame has room for one parent, and a file for one bias.
             overrides |= {"publish_tf": False, "bias_file": ""}
         own = given | inputs | {"filter": name, "namespace": name}
-        actions.append(launching.fusion_node(own, overrides, [("imu/markers", "/imu/markers")]))
+        actions.append(launching.fusion_node(own, overrides))
     if launching.is_on(given, "simulate"):
         actions.append(launching.tool(given, "demo", "--stream"))
     return actions

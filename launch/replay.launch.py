@@ -3,36 +3,76 @@
 ros2 launch marg_fusion replay.launch.py bag:=my_bag loop:=true rviz:=true
 """
 
+import sys
 from importlib.util import find_spec
 
-from launch.actions import ExecuteProcess
+from launch.actions import ExecuteProcess, LogInfo
 
+from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.tools.bag_inputs import BagInputs, find_inputs, inertial_option
+from marg_fusion.recordings import kind_of
+from marg_fusion.recordings.options import NONE
+
+USUAL = {"imu_topic": "imu/data_raw", "mag_topic": "imu/mag", "accel_topic": "imu/accel"}
 
 
-def player(given):
-    path = launching.existing_path(given, "bag")
-    loop = ["--loop"] if launching.is_on(given, "loop") else []
-    is_bag = path.is_dir() or path.suffix.lower() in (".mcap", ".db3")
-    if given["player"] == "marg-fusion" or (
-        given["player"] == "auto" and not (is_bag and find_spec("ros2bag"))
-    ):
-        options = ["--clock", "--keep-stamps", "--speed", given["rate"], *loop]
-        return launching.tool(given, "replay", str(path), *options)
-    # Only the inputs: an orientation or /tf recorded in the bag would fight with the node's.
-    topics = ["/" + given[name].lstrip("/") for name in ("imu_topic", "mag_topic")]
-    options = ["--clock", "--rate", given["rate"], "--delay", "1", *loop]
-    return ExecuteProcess(
-        cmd=["ros2", "bag", "play", str(path), *options, "--topics", *topics, "/tf_static"],
-        output="screen",
-    )
+def own_player(given, path, topics):
+    options = ["--clock", "--keep-stamps", "--speed", given["rate"], *looping(given)]
+    if topics:
+        options += ["--imu-topic", inertial_option(topics), "--mag-topic", topics["mag_topic"]]
+    return [launching.tool(given, "replay", str(path), *options)]
+
+
+def rosbag2_player(given, path, topics):
+    """Only the inputs: an orientation or /tf recorded in the bag would fight with the node's."""
+    topics = topics or {name: absolute(given[name]) for name in USUAL if given[name]}
+    routes = {topic: absolute(given[name]) for name, topic in topics.items() if topic != NONE}
+    command = ["ros2", "bag", "play", str(path), "--clock", "--rate", given["rate"]]
+    command += ["--start-paused", *looping(given), "--topics", *routes, "/tf_static", "--remap"]
+    command += [f"{recorded}:={played}" for recorded, played in routes.items()]
+    starter = [sys.executable, "-m", "marg_fusion.nodes.tools.bag_starter"]
+    starter.append(absolute(given["imu_topic"]))
+    return [
+        LogInfo(msg=f"Playing {', '.join(routes)}"),
+        *(
+            ExecuteProcess(cmd=words, name=name, output="screen", on_exit=launching.end_if_refused)
+            for name, words in (("player", command), ("starter", starter))
+        ),
+    ]
+
+
+def looping(given):
+    return ["--loop"] if launching.is_on(given, "loop") else []
+
+
+def absolute(topic):
+    return "/" + topic.lstrip("/")
 
 
 def create_actions(given):
+    path = launching.existing_path(given, "bag")
+    is_bag = kind_of(path) == "bag"
+    topics, are_standard = find_inputs(path, given) if is_bag else BagInputs({})
+    suits_rosbag2 = is_bag and are_standard and path.suffix.lower() not in (".bag", ".yaml")
+    if given["player"] == "rosbag2" and not suits_rosbag2:
+        raise MargFusionError(
+            f"{path} is no ROS 2 bag with Imu and MagneticField topics; leave player:=rosbag2 out"
+        )
+    uses_rosbag2 = given["player"] == "rosbag2" or (
+        given["player"] == "auto" and suits_rosbag2 and find_spec("ros2bag")
+    )
+    # These can pick one of the bag's topics, but the node cannot listen to them.
+    unfit = [n for n in USUAL if absolute(given[n]) in ("/imu/data", f"/{NONE}") or ":" in given[n]]
+    given = given | {name: USUAL[name] for name in unfit}
+    if not uses_rosbag2:  # Ours unites the gyro and the accelerometer.
+        given["accel_topic"] = ""
+    elif topics:
+        given["accel_topic"] = USUAL["accel_topic"] if "accel_topic" in topics else ""
     return [
-        launching.fusion_node(given, {"use_sim_time": True}),
-        player(given),
         *launching.rviz(given, "fusion.rviz", use_sim_time=True),
+        launching.fusion_node(given, {"use_sim_time": True}),
+        *(rosbag2_player if uses_rosbag2 else own_player)(given, path, topics),
     ]
 
 

@@ -39,6 +39,7 @@ def bridge(given, port):
         ros_arguments=arguments,
         remappings=[("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])],
         output="screen",
+        on_exit=launching.end_if_refused,
     )
 
 

@@ -3,6 +3,7 @@
 import atexit
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,13 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes import rviz_view
+from marg_fusion.nodes.main import REFUSED
+from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.text_files import read_yaml
 
 PACKAGE = "marg_fusion"
+_BAD_USAGE = 2  # The exit status of argparse.
 
 
 def shared_file(*parts: str) -> Path:
@@ -72,12 +78,7 @@ def fusion_node(
 ) -> Node:
     """Later sources win: config/fusion.yaml, the preset, params_file, the arguments."""
     files = [] if given["params_file"] else [shared_file("config", "fusion.yaml")]
-    if preset := given["preset"]:
-        if preset not in _presets():
-            raise MargFusionError(f"preset must be one of {', '.join(_presets())}, not '{preset}'")
-        files.append(shared_file("config", "presets", f"{preset}.yaml"))
-    if given["params_file"]:
-        files.append(existing_path(given, "params_file"))
+    files += _chosen_files(given)
     overrides = {**overrides, **({"filter": given["filter"]} if given.get("filter") else {})}
     if given["accel_topic"]:
         overrides["use_accel_topic"] = True
@@ -95,6 +96,7 @@ def fusion_node(
             *remappings,
         ],
         output="screen",
+        on_exit=end_if_refused,
     )
 
 
@@ -107,10 +109,19 @@ def tool(given: Mapping[str, str], *words: str) -> Node:
         arguments=list(words),
         remappings=[("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])],
         output="screen",
+        on_exit=end_if_refused,
     )
 
 
-def rviz(given: Mapping[str, str], file: str, use_sim_time: bool = False) -> list[Node]:
+def end_if_refused(event: Any, context: Any) -> None:
+    """An `on_exit`. A crash ends nothing else: this launch file may be part of a whole robot's."""
+    if event.returncode in (REFUSED, _BAD_USAGE) and not context.is_shutdown:
+        raise MargFusionError(f"{event.process_name} has given up; it says why above")
+
+
+def rviz(
+    given: Mapping[str, str], file: str, use_sim_time: bool = False, filters: Sequence[str] = ()
+) -> list[Node]:
     """Return RViz showing rviz/`file` if the `rviz` argument asks for it, or nothing."""
     if not is_on(given, "rviz"):
         return []
@@ -118,15 +129,29 @@ def rviz(given: Mapping[str, str], file: str, use_sim_time: bool = False) -> lis
         get_package_share_directory("rviz2")
     except PackageNotFoundError:
         raise MargFusionError("rviz:=true needs RViz; install ros-$ROS_DISTRO-rviz2") from None
+    values: dict[str, Any] = {}
+    for chosen in _chosen_files(given):
+        with suppress(MargFusionError):  # The node will explain.
+            values |= read_parameter_file(chosen, f"{Path(file).stem}_node")
+    path = shared_file("rviz", file)
+    shipped = read_yaml(path)
+    view = rviz_view.fitted(shipped, values, filters)
     viewer = Node(
         package="rviz2",
         executable="rviz2",
         namespace=given.get("namespace") or None,
-        arguments=["-d", str(shared_file("rviz", file))],
+        arguments=["-d", str(path if view == shipped else _temporary_file(view, ".rviz"))],
         parameters=[{"use_sim_time": use_sim_time}],
         remappings=[("/imu/markers", "imu/markers")],
     )
-    return [viewer]
+    # RViz calls its fixed frame missing until a transform names it, and ours may be off.
+    frame = rviz_view.fixed_frame(view)
+    anchor = Node(
+        package="tf2_ros",
+        executable="static_transform_publisher",
+        arguments=["--frame-id", frame, "--child-frame-id", f"{frame}_rviz"],
+    )
+    return [viewer, anchor]
 
 
 def existing_path(given: Mapping[str, str], name: str) -> Path:
@@ -139,10 +164,25 @@ def existing_path(given: Mapping[str, str], name: str) -> Path:
 
 def overriding_file(values: Mapping[str, Any]) -> Path:
     """ROS ranks sections by their first mention, so only a new pattern outranks all before it."""
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
-        yaml.safe_dump({"/**/*": {"ros__parameters": dict(values)}}, file)
+    return _temporary_file({"/**/*": {"ros__parameters": dict(values)}}, ".yaml")
+
+
+def _temporary_file(content: Any, suffix: str) -> Path:
+    with tempfile.NamedTemporaryFile("w", suffix=suffix, delete=False) as file:
+        yaml.safe_dump(content, file)
     atexit.register(Path(file.name).unlink, missing_ok=True)
     return Path(file.name)
+
+
+def _chosen_files(given: Mapping[str, str]) -> list[Path]:
+    files = []
+    if preset := given.get("preset"):
+        if preset not in _presets():
+            raise MargFusionError(f"preset must be one of {', '.join(_presets())}, not '{preset}'")
+        files.append(shared_file("config", "presets", f"{preset}.yaml"))
+    if given["params_file"]:
+        files.append(existing_path(given, "params_file"))
+    return files
 
 
 def _presets() -> list[str]:

@@ -3,6 +3,7 @@
 import importlib
 import signal
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType, ModuleType
@@ -10,6 +11,7 @@ from typing import Any
 
 from marg_fusion.errors import MargFusionError
 
+REFUSED, _CRASHED = 1, 70  # Exit statuses, which the launch files tell apart.
 _INSTALL_ROS = (
     "Install ROS 2 (Humble or later), run 'source /opt/ros/DISTRO/setup.bash' and "
     "'rosdep install --from-paths' on this package. Without a ROS installation, 'make setup' "
@@ -41,7 +43,10 @@ def run_node(executable: str, module: str, node_class: str) -> int:
             running.spin_node(getattr(definition, node_class), sys.argv, received)
     except MargFusionError as error:
         print(f"{executable}: {error}", file=sys.stderr)
-        return 1
+        return REFUSED
+    except Exception:
+        traceback.print_exc()
+        return _CRASHED
     return 0
 
 

@@ -1,6 +1,7 @@
 """The launch files under a real `ros2 launch`, and the RViz files against what they publish."""
 
 import runpy
+from pathlib import Path
 
 import pytest
 import yaml
@@ -24,7 +25,7 @@ class Viewer:
 
     def __init__(self, ros, file):
         view = yaml.safe_load((ROOT / "rviz" / file).read_text())["Visualization Manager"]
-        (topic,) = [shown["Topic"]["Value"] for shown in view["Displays"] if "Topic" in shown]
+        topic = next(shown["Topic"]["Value"] for shown in view["Displays"] if "Topic" in shown)
         self.ros = ros
         self.fixed_frame = view["Global Options"]["Fixed Frame"]
         self.drawings = ros.listen(MarkerArray, topic)
@@ -49,12 +50,11 @@ def test_rviz_files_use_only_built_in_displays(file):
     assert {d["Class"].partition("/")[0] for d in displays["Displays"]} == {"rviz_default_plugins"}
 
 
-def test_rviz_files_match_the_nodes_defaults(ros, fusion):
-    viewers = [Viewer(ros, file) for file in ("fusion.rviz", "compare.rviz")]
+def test_the_rviz_file_matches_the_nodes_defaults(ros, fusion):
+    viewer = Viewer(ros, "fusion.rviz")
     fusion.start(None, "--params-file", str(ROOT / "config/fusion.yaml"))
     fusion.play(STILL)
-    for viewer in viewers:
-        viewer.assert_has_something_to_show()
+    viewer.assert_has_something_to_show()
     assert "unknown parameter" not in ros.wait_for_status()["message"]
 
 
@@ -97,29 +97,37 @@ def test_demo(ros):
 
 def test_compare(ros):
     viewer = Viewer(ros, "compare.rviz")
-    outputs = [ros.listen(Imu, f"/{name}/imu/data") for name in ("madgwick", "fqa")]
-    launch = ros.launch("compare.launch.py", filters="madgwick,fqa", simulate=True)
+    others = ros.listen(MarkerArray, "/fqa/imu/markers")
+    outputs = [ros.listen(Imu, f"/{name}/imu/data") for name in ("kalman", "fqa")]
+    launch = ros.launch("compare.launch.py", filters="kalman,fqa", simulate=True)
     viewer.assert_has_something_to_show()
-
-    def board_positions():
-        return {xyz(drawing.markers[0].pose.position)[0] for drawing in viewer.drawings}
-
-    ros.wait_until(lambda: all(outputs) and board_positions() == {-0.4, 0.4})
+    ros.wait_until(lambda: all(outputs) and min(len(others), len(viewer.drawings)) > 20)
+    boards = [[drawing.markers[0] for drawing in one] for one in (viewer.drawings, others)]
+    assert [xyz(one[-1].pose.position)[0] for one in boards] == [-0.4, 0.4]
+    assert len(set.intersection(*(set(map(stamp_ns, one)) for one in boards))) > 10
     assert ros.get_parameter("/fqa/fusion_node", "filter") == "fqa"
     stamps = [stamp_ns(message.transforms[0]) for message in viewer.transforms]
     assert len(stamps) == len(set(stamps))  # One filter broadcasts.
     assert_stops_cleanly(launch)
 
 
+def test_a_refusal_ends_the_launch_and_its_other_processes(ros):
+    launch = ros.launch("demo.launch.py", filter="best")
+    ros.check = lambda: None
+    assert ros.wait_for_exit(launch) == 1
+    assert "parameter 'filter' must be one of" in launch.output
+    assert "[marg-fusion-2]: process has" in launch.output
+
+
 def test_replay_loops_on_the_bags_clock(ros, tmp_path):
     stamps_ns = STILL.exact_stamps_ns() + 10**12
-    with writing_bag(tmp_path / "bag") as bag:
+    with writing_bag(tmp_path / "bag.db3") as bag:
         bag.write(
             messages.imu("/imu/data_raw", stamps_ns, "board", STILL.gyro, STILL.accel),
             messages.magnetic_field("/imu/mag", stamps_ns, "board", STILL.mag),
         )
     viewer, outputs = Viewer(ros, "fusion.rviz"), ros.listen(Imu, "/imu/data")
-    launch = ros.launch("replay.launch.py", bag=tmp_path / "bag", loop=True, rate=2)
+    launch = ros.launch("replay.launch.py", bag=tmp_path / "bag.db3", loop=True, rate=2)
     ros.wait_for_problem("stamp_rewind")
     viewer.assert_has_something_to_show()
     assert {stamp_ns(output) for output in outputs} <= set(stamps_ns.tolist())
@@ -127,11 +135,9 @@ def test_replay_loops_on_the_bags_clock(ros, tmp_path):
     assert_stops_cleanly(launch)
 
 
-@pytest.mark.parametrize(
-    ("name", "view"),
-    [("fusion", "fusion"), ("demo", "fusion"), ("replay", "fusion"), ("compare", "compare")],
-)
-def test_the_rviz_argument_adds_rviz_with_the_right_file(name, view, tmp_path, monkeypatch):
+@pytest.fixture
+def rviz_of(tmp_path, monkeypatch):
+    """Gives the file that a launch file would open in RViz, and the command beside it."""
     require("launch_ros")
     from launch.launch_context import LaunchContext
     from launch.utilities import perform_substitutions
@@ -139,17 +145,38 @@ def test_the_rviz_argument_adds_rviz_with_the_right_file(name, view, tmp_path, m
     from marg_fusion.nodes import launching
 
     monkeypatch.setattr(launching, "get_package_share_directory", lambda _package: ROOT)
-    file = runpy.run_path(str(ROOT / f"launch/{name}.launch.py"))
 
-    def viewers(**given):
+    def commands(name, **given):
+        file = runpy.run_path(str(ROOT / f"launch/{name}.launch.py"))
         context = LaunchContext()
         context.launch_configurations.update(bag=str(tmp_path), player="rosbag2", **given)
         *arguments, create = file["generate_launch_description"]().entities
         for argument in arguments:
             argument.visit(context)
-        actions = create.visit(context)
-        found = [action for action in actions if getattr(action, "node_package", "") == "rviz2"]
-        return [perform_substitutions(context, action.cmd[2]) for action in found]
+        return [
+            perform_substitutions(context, action.cmd[2])
+            for action in create.visit(context)
+            if getattr(action, "node_package", "") in ("rviz2", "tf2_ros")
+        ]
 
-    assert viewers() == []
-    assert viewers(rviz="true") == [str(ROOT / f"rviz/{view}.rviz")]
+    return commands
+
+
+@pytest.mark.parametrize("name", ["fusion", "demo", "replay", "compare", "body"])
+def test_the_rviz_argument_adds_rviz_with_the_right_file(rviz_of, name):
+    view = name if name in ("compare", "body") else "fusion"
+    assert rviz_of(name) == []
+    assert rviz_of(name, rviz="true") == [str(ROOT / f"rviz/{view}.rviz"), "odom"]
+
+
+def test_the_view_fits_the_parameters_and_the_filters(rviz_of, tmp_path):
+    file = tmp_path / "mine.yaml"
+    file.write_text("/**: {ros__parameters: {world_frame: NED, fixed_frame: /map}}")
+    names = ["fqa", "wiener", "eqkf", "kalman"]
+    path, frame = rviz_of("compare", rviz="true", params_file=str(file), filters=",".join(names))
+    view = yaml.safe_load(Path(path).read_text())["Visualization Manager"]
+    assert view["Global Options"]["Fixed Frame"] == frame == "map"
+    camera, (grid, _, *shown) = view["Views"]["Current"], view["Displays"]
+    assert (camera["Invert Z Axis"], camera["Distance"], grid["Offset"]["Z"]) == (True, 4, 0.55)
+    topics = [(one["Topic"]["Value"], one["Topic"]["Depth"]) for one in shown]
+    assert topics == [(f"/{name}/imu/markers", 1) for name in names]

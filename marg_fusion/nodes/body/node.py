@@ -78,6 +78,8 @@ class BodyNode(Node):
         if pose := self._body.tick(now_s):
             t, joints = pose
             self._outputs.publish(self._timeline.stamp_ns(t), joints, self._body.present, now_s)
+        else:
+            self._outputs.show(self._body.present, now_s)
 
     def _serve(self, name: str, action: Callable[[], str]) -> None:
         def answer(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

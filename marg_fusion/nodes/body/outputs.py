@@ -19,6 +19,7 @@ from marg_fusion.nodes.common.topics import advertise
 from marg_fusion.rotation import Array
 
 _MARKER_PERIOD_S = 1 / 30
+_STILL_MARKER_PERIOD_S = 0.2
 _LATEST_STAMP_NS = (2**31 - 1) * cdr.NANOSECONDS
 _SENDING = ColorRGBA(r=0.2, g=0.8, b=0.4, a=1.0)
 _SILENT = ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0)
@@ -33,6 +34,7 @@ class BodyOutputs:
         self._tf = advertise(node, TFMessage, "/tf")
         self._markers = advertise(node, MarkerArray, "body/markers", depth=5)
         self._drawn_s = -math.inf
+        self._last: tuple[int, Array] | None = None
 
     def configure(self, values: Mapping[str, Any]) -> None:
         pairs = self._skeleton.frame_pairs(values["fixed_frame"], self._prefix)
@@ -48,10 +50,15 @@ class BodyOutputs:
         self._poses[:, 3:6], self._poses[:, 6] = joints[:, 1:], joints[:, 0]
         transforms = list(zip(self._frames, self._poses.tolist(), strict=True))
         self._tf.publish(cdr.pack_transforms(cdr.pack_stamp(stamp_ns), transforms))
-        if now_s - self._drawn_s >= _MARKER_PERIOD_S:
+        self._last = stamp_ns, joints
+        self.show(present, now_s, _MARKER_PERIOD_S)
+
+    def show(self, present: Flags, now_s: float, period_s: float = _STILL_MARKER_PERIOD_S) -> None:
+        """Draw the last pose. Without a new one too, or silent sensors would stay green."""
+        if self._last and now_s - self._drawn_s >= period_s:
             self._drawn_s = now_s
             if self._markers.get_subscription_count():
-                self._markers.publish(self._draw(stamp_ns, joints, present))
+                self._markers.publish(self._draw(*self._last, present))
 
     def _draw(self, stamp_ns: int, joints: Array, present: Flags) -> MarkerArray:
         colors = [_UNTRACKED] * len(joints)

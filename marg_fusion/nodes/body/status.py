@@ -44,6 +44,8 @@ class BodyStatus:
 
     def _silences(self) -> dict[str, str]:
         is_settled = monotonic() - self._started_s > _DISCOVERY_S
+        if any(one.imu.is_paused for one in self._inputs):
+            return {}
         if not self._body.present.any():
             first = self._inputs[0].imu
             waiting = first.explain_silence().partition(" Remap, as in")[0]

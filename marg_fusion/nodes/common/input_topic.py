@@ -34,6 +34,7 @@ class InputTopic:
         self.unreadable = 0
         self.rate_hz = 0.0
         self.frame_id = ""
+        self.is_paused = False  # It has been heard, and simulated time now stands still.
         self.name = node.resolve_topic_name(topic)
         self._node = node
         self._topic = topic
@@ -41,7 +42,7 @@ class InputTopic:
         self._subscribe = subscribe or partial(subscribe_to_sensor, node)
         self._on_new_frame = on_new_frame
         self._is_listening = False
-        self._measured_count = 0
+        self._measured_count = self._measured_clock_ns = 0
         self._measured_s = self._heard_s = monotonic()
 
     def listen(self, deliver: Callable[[int, float, Any], None]) -> None:
@@ -77,12 +78,23 @@ class InputTopic:
         now_s = monotonic()
         self.rate_hz = (self.count - self._measured_count) / (now_s - self._measured_s)
         self._measured_count, self._measured_s = self.count, now_s
-        if self.rate_hz > 0.0:
+        clock_ns = self._node.get_clock().now().nanoseconds
+        self.is_paused = self.count > 0 and 0 < clock_ns == self._measured_clock_ns
+        self._measured_clock_ns = clock_ns
+        if self.rate_hz > 0.0 or self.is_paused:
             self._heard_s = now_s
 
     @property
     def is_silent(self) -> bool:
         return self._measured_s - self._heard_s > _SILENCE_S
+
+    @property
+    def awaits_clock(self) -> bool:
+        """Nothing has come, not even simulated time: as before a bag starts."""
+        return not self.count and not self._measured_clock_ns
+
+    def count_publishers(self) -> int:
+        return int(self._node.count_publishers(self.name))
 
     def explain_silence(self) -> str:
         node, kind = self._node, self._message_type.__name__

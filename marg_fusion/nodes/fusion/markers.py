@@ -1,17 +1,17 @@
-"""Markers for RViz: the board, the measured gravity and field, and a line of status."""
+"""Markers for RViz: the board, the measured gravity and field, a status and a legend."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
+from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from marg_fusion import rotation
 from marg_fusion.nodes.common import cdr
-from marg_fusion.nodes.fusion.static_frames import clean_frame
+from marg_fusion.nodes.common.frame_names import clean_frame
 from marg_fusion.pipeline.live import Pipeline
 
 _ARROW_M = 0.5  # The length of one g, and of the field.
@@ -20,6 +20,10 @@ _RED = (0.9, 0.15, 0.15)
 _YELLOW = (1.0, 0.8, 0.1)
 _BLUE = (0.2, 0.5, 1.0)
 _WHITE = (1.0, 1.0, 1.0)
+_GREY = (0.45, 0.45, 0.45)
+_LEGEND = {"x axis": _RED, "gravity": _YELLOW, "magnetic field": _BLUE}
+_SPACE_M = 0.03  # A text's scale.x. Left at zero, each space is 0.7 m wide.
+_LIFETIME = Duration(sec=5)  # So that the drawing goes when the node does.
 
 
 class SensorMarkers:
@@ -32,17 +36,27 @@ class SensorMarkers:
 
         def marker(part: str, shape: int, size: Sequence[float], color: Sequence[float]) -> Marker:
             new = Marker(ns=f"{node_name}/{part}", type=shape, color=_color(color))
+            new.lifetime = _LIFETIME
             new.header.frame_id = clean_frame(values["fixed_frame"])
             new.scale = Vector3(x=size[0], y=size[1], z=size[2])
             new.pose.position = _point(self._origin)
+            return new
+
+        def label(part: str, height_m: float, size_m: float, color: Sequence[float]) -> Marker:
+            new = marker(part, Marker.TEXT_VIEW_FACING, (_SPACE_M, 0.0, size_m), color)
+            new.pose.position = _point(self._origin + np.array([0.0, 0.0, height_m * up]))
             return new
 
         self._board = marker("board", Marker.CUBE, (0.4, 0.25, 0.03), _GREEN)
         self._forward = marker("forward", Marker.ARROW, (0.35, 0.025, 0.025), _RED)
         self._gravity = marker("gravity", Marker.ARROW, (0.015, 0.04, 0.06), _YELLOW)
         self._field = marker("field", Marker.ARROW, (0.015, 0.04, 0.06), _BLUE)
-        self._status = marker("status", Marker.TEXT_VIEW_FACING, (0.0, 0.0, 0.07), _WHITE)
-        self._status.pose.position = _point(self._origin + np.array([0.0, 0.0, 0.45 * up]))
+        self._status = label("status", 0.45, 0.07, _WHITE)
+        self._legend = []
+        for row, (name, color) in enumerate(_LEGEND.items()):
+            line = label("legend", -0.63 - 0.06 * row, 0.05, color)
+            line.id, line.text = row, name
+            self._legend.append(line)
 
     def draw(self, stamp_ns: int, pipeline: Pipeline) -> MarkerArray:
         w, x, y, z = orientation = pipeline.outputs()[0]
@@ -51,7 +65,7 @@ class SensorMarkers:
             w=w, x=x, y=y, z=z
         )
         gravity = rotation.rotate(orientation, accel) * (-_ARROW_M / rotation.STANDARD_GRAVITY)
-        self._gravity.points = [Point(), _point(gravity)]
+        self._gravity.action, self._gravity.points = Marker.ADD, [Point(), _point(gravity)]
         self._field.action = Marker.DELETE if field is None else Marker.ADD
         if field is not None:
             direction = rotation.rotate(orientation, field) / np.linalg.norm(field)
@@ -60,8 +74,19 @@ class SensorMarkers:
         state = "at rest" if pipeline.at_rest else "moving"
         self._status.text = "\n".join([f"{self._filter}: {state}", *warnings])
         self._status.color = _color(_YELLOW if warnings else _WHITE)
+        self._board.color = _color(_GREEN)
+        return self._stamped(stamp_ns)
 
+    def draw_without_data(self, stamp_ns: int) -> MarkerArray:
+        """The board in grey where it was last drawn, without the readings."""
+        self._gravity.action = self._field.action = Marker.DELETE
+        self._status.text = f"{self._filter}: no data"
+        self._board.color, self._status.color = _color(_GREY), _color(_RED)
+        return self._stamped(stamp_ns)
+
+    def _stamped(self, stamp_ns: int) -> MarkerArray:
         markers = [self._board, self._forward, self._gravity, self._field, self._status]
+        markers += self._legend
         sec, nanosec = divmod(stamp_ns, cdr.NANOSECONDS)
         for marker in markers:
             marker.header.stamp = Time(sec=min(sec, 2**31 - 1), nanosec=nanosec)

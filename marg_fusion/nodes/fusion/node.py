@@ -17,6 +17,7 @@ from std_srvs.srv import Trigger
 from marg_fusion import rotation
 from marg_fusion.errors import MargFusionError, ParameterError
 from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.common.frame_names import clean_frame
 from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.node_parameters import NodeParameters
 from marg_fusion.nodes.common.parameter_sections import ParameterSections
@@ -27,7 +28,7 @@ from marg_fusion.nodes.fusion.bias_file import BiasFile
 from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.nodes.fusion.outputs import FusionOutputs
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
-from marg_fusion.nodes.fusion.static_frames import StaticFrames, clean_frame
+from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.status import FusionStatus
 from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
@@ -182,6 +183,7 @@ class FusionNode(InboxNode):
     def _tick(self) -> None:
         self._outputs.tf.release_if_safe()
         self._outputs.tf.restore_static_parents()
+        self._outputs.show_if_input_has_stopped(monotonic())
 
     def _follow_use_sim_time(self) -> None:
         clock = self.get_clock()

@@ -21,6 +21,7 @@ from marg_fusion.rotation import single_to_rpy
 
 _AUDIENCE_CHECK_PERIOD_S = 0.05
 _MARKER_PERIOD_NS = 40_000_000
+_NO_DATA_S = 0.5
 
 # Takes the stamp as bytes and in nanoseconds, and the pipeline's outputs.
 _Output = Callable[[bytes, int, Sequence[Any]], None]
@@ -53,6 +54,7 @@ class FusionOutputs:
         self._wanted: list[_Output] = []
         self._markers_stamp_ns = 0
         self._markers_due = True
+        self._heard_s: float | None = None
 
     def configure(self, values: Mapping[str, Any], body_frame: str) -> None:
         """Call this before the first sample. An empty `body_frame` means it is not yet known."""
@@ -71,9 +73,15 @@ class FusionOutputs:
         if arrival_s >= self._next_audience_check_s:
             self._next_audience_check_s = arrival_s + _AUDIENCE_CHECK_PERIOD_S
             self._wanted = [output for has_audience, output in self._optional if has_audience()]
-            self._markers_due = True
+            self._markers_due, self._heard_s = True, arrival_s
         for output in self._wanted:
             output(data[cdr.STAMP], stamp_ns, outputs)
+
+    def show_if_input_has_stopped(self, now_s: float) -> None:
+        """Call it now and then: RViz keeps the last drawing, which would look alive."""
+        has_stopped = self._heard_s is not None and now_s - self._heard_s > _NO_DATA_S
+        if has_stopped and self._markers.get_subscription_count():
+            self._markers.publish(self._drawing.draw_without_data(self._markers_stamp_ns))
 
     def _publish_tf(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
         self.tf.publish(stamp, outputs[0])
@@ -82,9 +90,13 @@ class FusionOutputs:
         self._bias.publish(cdr.pack_stamped(stamp, self._packer.frame, outputs[1]))
 
     def _publish_markers(self, _stamp: bytes, stamp_ns: int, _outputs: Sequence[Any]) -> None:
-        """Follow the stamps, so that a fast replay looks smooth, or else the wall clock."""
-        step_ns = abs(stamp_ns - self._markers_stamp_ns)
-        if step_ns >= _MARKER_PERIOD_NS or (step_ns == 0 and self._markers_due):
+        """Follow the stamps, so that a fast replay looks smooth, or else the wall clock.
+
+        The periods count from stamp zero, so that compared filters draw the same samples.
+        """
+        last_ns = self._markers_stamp_ns
+        is_new_period = stamp_ns // _MARKER_PERIOD_NS != last_ns // _MARKER_PERIOD_NS
+        if is_new_period or (stamp_ns == last_ns and self._markers_due):
             self._markers_stamp_ns, self._markers_due = stamp_ns, False
             self._markers.publish(self._drawing.draw(stamp_ns, self._pipeline))
 

@@ -13,16 +13,12 @@ from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
 from marg_fusion import rotation
+from marg_fusion.nodes.common.frame_names import clean_frame
 
 # Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
 _DISCOVERY_S = 1.0
 _LONGEST_DISCOVERY_S = 3.0
 _REPEAT_LIFESPAN_S = 5  # Later listeners are to hear only the owner, who may change the transform.
-
-
-def clean_frame(frame_id: str) -> str:
-    """Drop a leading slash, a ROS 1 habit that tf2 refuses."""
-    return frame_id.strip().lstrip("/")
 
 
 class StaticFrames:

@@ -11,7 +11,12 @@ from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
 
+IMU_PUBLISHERS = "imu publishers"
 _ERRORS = ("imu_silent", "accel_silent")
+_NO_CLOCK = (
+    "use_sim_time is set, and neither /clock nor {} has come yet. Start the bag with --clock, or "
+    "the simulator."
+)
 _NO_ACCELERATION = (
     "If the accelerometer has a topic of its own, set use_accel_topic and remap imu/accel to it."
 )
@@ -41,6 +46,8 @@ class FusionStatus:
             "kernels compiled": COMPILED,
             "imu rate (Hz)": round(imu.rate_hz, 1),
             "mag rate (Hz)": round(mag.rate_hz, 1),
+            IMU_PUBLISHERS: imu.count_publishers(),
+            "clock paused": imu.is_paused,
             "imu messages": imu.count,
             "mag messages": mag.count,
             "gaps": counts.get("gap", 0),
@@ -65,7 +72,9 @@ class FusionStatus:
     ) -> dict[str, str]:
         imu, mag, accel = self._inputs.imu, self._inputs.mag, self._inputs.accel
         problems = {}
-        if imu.is_silent:
+        if imu.is_silent and imu.awaits_clock:
+            problems["no_clock"] = _NO_CLOCK.format(imu.name)
+        elif imu.is_silent:
             problems["imu_silent"] = imu.explain_silence()
         elif imu.count:
             if values["use_mag"] and (mag.is_silent or ("mag_silent" in found and not mag.rate_hz)):

@@ -35,6 +35,7 @@ def pack_recording(
 ) -> Iterator[PackedSample]:
     """Yield each sample's messages, stamped from `start_ns` on or else as recorded."""
     frame = cdr.pack_frame(frame_id or recording.frame_id)
+    mag_frame = cdr.pack_frame(frame_id or recording.mag_frame_id or recording.frame_id)
     stamps_ns = recording.exact_stamps_ns()
     if start_ns is not None:
         stamps_ns = stamps_ns - stamps_ns[:1] + start_ns
@@ -43,7 +44,7 @@ def pack_recording(
         stamp = cdr.pack_stamp(stamp_ns)
         gyro, accel = recording.gyro[index].tolist(), recording.accel[index].tolist()
         field = [] if recording.mag is None else recording.mag[index].tolist()
-        mag = None if all(map(math.isnan, field)) else cdr.pack_field(stamp, frame, field)
+        mag = None if all(map(math.isnan, field)) else cdr.pack_field(stamp, mag_frame, field)
         yield PackedSample(stamp_ns, cdr.pack_raw_imu(stamp, frame, gyro, accel), mag)
 
 

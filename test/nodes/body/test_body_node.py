@@ -126,6 +126,7 @@ def test_a_silent_sensor_is_held_reported_and_drawn_red(ros, tmp_path):
     assert [color.r > color.g for color in sticks.colors[-3:]] == [False, True, True]
     hand_m = np.linalg.norm(xyz(sticks.points[-1]) - xyz(sticks.points[-2]))
     assert hand_m == pytest.approx(suit.skeleton.segments[3].length_m)
+    ros.wait_until(lambda: all(color.r >= color.g for color in drawings[-1].markers[0].colors))
 
 
 def test_two_people_are_two_namespaces(ros, tmp_path):

@@ -56,8 +56,12 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     assert (status["gaps"], status["dropped readings"], status["clipped samples"]) == ("0",) * 3
     assert {key for key in status if key.startswith("problem")} <= {"problem: imu_silent"}
 
-    ros.wait_until(lambda: drawings and stamp_ns(drawings[-1].markers[0]) > START_NS + 2.9e9)
-    markers = {marker.ns.rpartition("/")[2]: marker for marker in drawings[-1].markers}
+    def parts(drawing):
+        return {marker.ns.rpartition("/")[2]: marker for marker in drawing.markers}
+
+    ros.wait_until(lambda: drawings and "no data" in parts(drawings[-1])["status"].text)
+    markers = next(m for m in map(parts, drawings[::-1]) if "no data" not in m["status"].text)
+    assert stamp_ns(markers["board"]) > START_NS + 2.9e9
     assert {marker.header.frame_id for marker in markers.values()} == {"odom"}
     assert markers["board"].type == Marker.CUBE
     board = wxyz(markers["board"].pose.orientation)
@@ -65,6 +69,17 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     assert xyz(markers["gravity"].points[1]) == pytest.approx((0.0, 0.0, -0.5), abs=0.02)
     assert xyz(markers["field"].points[1]) == pytest.approx((0.0, 0.21, -0.45), abs=0.02)
     assert "at rest" in markers["status"].text
+    labels = {m.text: m for m in drawings[0].markers if m.type == Marker.TEXT_VIEW_FACING}
+    assert {label.scale.x for label in labels.values()} == {0.03}  # The width of a space.
+    for name, part in {
+        "x axis": "forward",
+        "gravity": "gravity",
+        "magnetic field": "field",
+    }.items():
+        assert labels[name].color == markers[part].color
+    dead = parts(drawings[-1])
+    assert dead["board"].color.g == dead["board"].color.r
+    assert dead["gravity"].action == dead["field"].action == Marker.DELETE
 
 
 def test_time_faults_and_bad_samples_give_one_finite_output_each(ros, fusion):
@@ -140,3 +155,21 @@ def test_big_endian_is_read_and_a_cut_message_is_dropped(ros, fusion):
     (output,) = fusion.outputs
     assert (stamp_ns(output), output.header.frame_id) == (5_000_000_006, "imu")
     assert tuple(xyz(output.angular_velocity)) == (0.1, 0.2, 0.3)
+
+
+def test_silence_is_an_error_only_while_simulated_time_runs(ros, fusion):
+    clock = ros.node.create_publisher(Clock, "/clock", 1)
+    fusion.start({"use_sim_time": True, "use_mag": False})
+    assert "Start the bag" in ros.wait_for_problem("no_clock")
+    fusion.play(STILL)
+    now = Clock()
+
+    def advance():
+        now.clock.sec += 1
+        clock.publish(now)
+
+    timer = ros.node.create_timer(0.1, advance)
+    ros.wait_for_problem("imu_silent")
+    timer.cancel()
+    paused = ros.wait_for_status(lambda values: values["clock paused"] == "True")
+    assert "problem: imu_silent" not in paused

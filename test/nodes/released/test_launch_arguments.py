@@ -16,13 +16,14 @@ SETTINGS = OF_ALL | {
     "preset": ("drone", "presets/drone.yaml"),
     "imu_topic": ("/a/raw", "imu/data_raw:=/a/raw"),
     "mag_topic": ("/a/mag", "imu/mag:=/a/mag"),
-    "accel_topic": ("/a/accel", "imu/accel:=/a/accel"),
 }
+ACCEL = {"accel_topic": ("/a/accel", "imu/accel:=/a/accel")}
 ARGUMENTS = {
-    "fusion": SETTINGS | FILTER | NAMESPACE | SIM_TIME,
+    "fusion": SETTINGS | ACCEL | FILTER | NAMESPACE | SIM_TIME,
     "demo": SETTINGS | FILTER,
     "compare": {
         **SETTINGS,
+        **ACCEL,
         **SIM_TIME,
         "filters": ("fqa,eqkf", "__ns:=/eqkf"),
         "simulate": ("true", "demo --stream"),
