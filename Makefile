@@ -46,10 +46,11 @@ test-stock:
 stock-22.04 stock-24.04: stock-%:
 	tools/stock/check.sh $*
 
+# An older setuptools lends the editable install's extension to the copies that tests make.
 $(BUILD_TOOLS):
 	test -x $(BIN)/python || \
 		$(PYTHON) -m venv $(if $(filter sourced,$(ROS)),--system-site-packages) $(VENV)
-	$(PIP_INSTALL) "setuptools>=64" wheel "Cython<4"
+	$(PIP_INSTALL) "setuptools>=69" wheel "Cython<4"
 	touch $(VENV)/COLCON_IGNORE $@
 
 kernels: $(BUILD_TOOLS)

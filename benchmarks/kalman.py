@@ -28,9 +28,9 @@ def averaged(trial: Recording, factor: int) -> Recording:
     return Recording(trial.t[last], *means, trial.truth[last], trial.moving[last])
 
 
-def mid_motion(trial: Recording) -> Recording:
+def mid_motion(trial: Recording, delay_s: float = 15.0) -> Recording:
     """A minute from the middle of a trial, with no rest to start from; scored after 5 s."""
-    start_s = trial.t[np.argmax(trial.moving)] + 15.0
+    start_s = trial.t[np.argmax(trial.moving)] + delay_s
     rows = (trial.t >= start_s) & (trial.t < start_s + 60.0)
     scored = trial.moving & (trial.t > start_s + 5.0)
     return Recording(*(column[rows] for column in (*trial.samples, trial.truth, scored)))
@@ -62,8 +62,6 @@ def print_accuracy(named: dict[str, Recording]) -> None:
     print(f"{'BROAD RMSE, degrees':<34}{'kalman':>24}{'VQF':>24}")
     print(" " * 34 + f"{'total':>8}{'heading':>8}{'incl.':>8}" * 2)
     print_row("all trials", KALMAN, peers.run_vqf, trials)
-    print_row("  the half tuned on", KALMAN, peers.run_vqf, trials[1::2])
-    print_row("  the other half", KALMAN, peers.run_vqf, trials[::2])
     print_row("  latency 0", peers.ours("kalman", latency=0.0), peers.run_vqf, trials)
     for factor in (3, 5):
         slower = [averaged(trial, factor) for trial in trials]
@@ -87,6 +85,14 @@ def print_speed(trial: Recording) -> None:
     seconds = peers.seconds_per_sample(runners, trial, rounds=15)
     for name, each in seconds.items():
         print(f"{name}: {each * 1e9:.0f} ns a sample, {each / seconds['vqf']:.2f} of VQF's")
+    for factor in (1, 3, 10):
+        slower = replace(averaged(trial, factor), mag=None)
+        seconds = peers.seconds_per_sample({"ours": KALMAN, "vqf": peers.run_vqf}, slower, 15)
+        rate_hz = 1 / np.diff(slower.t[:2])[0]
+        print(
+            f"kalman at {rate_hz:.0f} Hz without a field: {seconds['ours'] * 1e9:.0f} ns a sample, "
+            f"{seconds['ours'] / seconds['vqf']:.2f} of VQF's"
+        )
 
     def repeated(copies: int) -> tuple:
         columns = (np.tile(column, (copies, 1)) for column in trial.samples[1:])

@@ -47,7 +47,8 @@ def _period_s(recording: Recording) -> float:
 
 def run_vqf(recording: Recording) -> Array:
     """VQF at its defaults."""
-    return vqf.VQF(_period_s(recording)).updateBatch(*recording.samples[1:])["quat9D"]
+    result = vqf.VQF(_period_s(recording)).updateBatch(*recording.samples[1:])
+    return result["quat6D" if recording.mag is None else "quat9D"]
 
 
 def run_offline_vqf(recording: Recording) -> Array:

@@ -1,6 +1,7 @@
 # A multirotor whose position estimator owns the transform to base_link.
 /**:
   ros__parameters:
+    kalman.platform: multirotor
     # Needs a static transform from base_link to the IMU's frame, or mounting_rpy.
     base_frame: base_link
     publish_tf: false

@@ -30,14 +30,22 @@ class Sample:
     # Now and then at rest: the mean gyro reading over a further rest_span_s seconds of rest.
     rest_rate: Vector
     rest_span_s: float
-    rest_density: float  # The variance on one axis of such a mean over one second.
-    rest_is_news: bool  # That reading overturns what was believed of the bias.
+    rest_variance: float  # Of that mean as a measure of the bias, on one axis.
+    rest_accel_density: float  # Of the noise in the force meanwhile, on one axis; (m/s²)²·s.
+    rest_is_news: bool  # That reading overturns what was believed of the bias,
+    rest_is_given: bool  # or the user has declared the rest.
+    # A steady rate at odds with the bias: for how long it has been known, and how near it is, from
+    # 0 to 1, to overturning the bias.
+    rival_rate: Vector
+    rival_age_s: float
+    rival_share: float
 
     def __init__(self) -> None:
-        self.dt = self.gap_s = self.blind_s = self.rest_span_s = self.rest_density = 0.0
-        self.gyro = self.accel = self.mag = self.rest_rate = (0.0, 0.0, 0.0)
+        self.dt = self.gap_s = self.blind_s = self.rest_span_s = self.rest_variance = 0.0
+        self.rest_accel_density = self.rival_age_s = self.rival_share = 0.0
+        self.gyro = self.accel = self.mag = self.rest_rate = self.rival_rate = (0.0, 0.0, 0.0)
         self.gyro_clipped = self.has_accel = self.has_mag = self.mag_is_new = False
-        self.ends_block = self.at_rest = self.rest_is_news = False
+        self.ends_block = self.at_rest = self.rest_is_news = self.rest_is_given = False
 
 
 @cython.cclass
@@ -50,19 +58,25 @@ class Kernel:
     has_covariance: bool
     uses_rest_bias: bool  # If so, the pipeline keeps `bias` at its at-rest estimate.
     field_disturbed: bool
+    # A filter that estimates these is asked for them when rest is judged.
+    has_bias_covariance: bool
+    bias_covariance: Matrix
+    is_travelling: bool
 
     def __init__(self) -> None:
         self.orientation = (1.0, 0.0, 0.0, 0.0)
         self.bias = (0.0, 0.0, 0.0)
         self.covariance = diagonal(0.0, 0.0, 0.0)
         self.has_covariance = self.uses_rest_bias = self.field_disturbed = False
+        self.has_bias_covariance = self.is_travelling = False
+        self.bias_covariance = diagonal(1.0, 1.0, 1.0)
 
     def configure(self, values: dict[str, Any]) -> None:
         """Take the filter's checked parameters, at any time, and keep the state."""
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
-        """Forget all but `orientation`, `bias` and `covariance`, as the pipeline has set them."""
+        """Forget all but `orientation`, `bias` and their covariances, which the pipeline sets."""
 
     @cython.cfunc
     def step(self, sample: Sample) -> None:

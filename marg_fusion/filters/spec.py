@@ -10,6 +10,7 @@ class FilterSpec:
     summary: str
     kernel: type
     parameters: tuple[Parameter, ...]
+    suits_smoothing: bool = False  # It can run back in time, and its covariance is fit to blend by.
 
 
 REST_BIAS = Parameter(

@@ -22,6 +22,7 @@ _GRAVE = {
     "accel_in_milli_g",
     "gravity_removed",
     "mag_axes",
+    "smoothing_unsuited",
 }
 
 

@@ -36,7 +36,13 @@ from marg_fusion.filters.kernel import Kernel, Sample
 from marg_fusion.pipeline.clipping import Clipping
 from marg_fusion.pipeline.clock import Clock
 from marg_fusion.pipeline.doubt import NOMINAL_HEADING_RAD, NOMINAL_TILT_RAD, Doubt
-from marg_fusion.pipeline.faults import DIVERGED, FIELD_DISTURBED, GYRO_CLIPPED, FaultLog
+from marg_fusion.pipeline.faults import (
+    BIAS_UNMEASURED,
+    DIVERGED,
+    FIELD_DISTURBED,
+    GYRO_CLIPPED,
+    FaultLog,
+)
 from marg_fusion.pipeline.field_axes import FieldAxes
 from marg_fusion.pipeline.monitor import Monitor
 from marg_fusion.pipeline.replay import Replay
@@ -51,6 +57,8 @@ GIVEN_YAW_RAD: Final = 0.01  # Without a field, yaw is by definition what it sta
 
 SAME_POSE_COSINE: Final = 0.97  # Readings within 14° across a jump in time show the same pose.
 WILDEST_BIAS: Final = 2.0  # rad/s
+KNOWN_BIAS: Final = 0.002  # rad/s; a bias that is this sure need not have been measured.
+UNMEASURED_S: Final = 10.0  # For how long heading may run on any other before that is a finding.
 
 
 @cython.cclass
@@ -136,6 +144,9 @@ class Engine:
         if self.is_running:
             self.kernel.reverse(self.sample)
 
+    def _declare_rest(self, seconds: float) -> None:
+        self.rest.declare_rest(seconds)
+
     def _forget(self) -> None:
         """Be as new, except for the clock and the tally of faults."""
         self.is_running = self.knows_north = False
@@ -147,7 +158,8 @@ class Engine:
         self.rest = RestDetector(self.initial_bias)
         self.block.clear()
         self.clipping.forget()
-        self.sample.at_rest = self.sample.has_mag = False
+        self.sample.at_rest = self.sample.has_mag = self.sample.rest_is_given = False
+        self.sample.rival_share = 0.0
 
     def step(
         self,
@@ -264,12 +276,28 @@ class Engine:
         self.sample.ends_block = self.block.fill(self.sample)
         if not self.sample.ends_block:
             return
-        self.rest.judge(self.block, self.sample)
+        self._judge_rest()
         self.screen.freeze.judge(self.block, self.sample.gyro_clipped)
         self.monitor.take(self.block, self.screen, self.rest.bias)
         self.block.clear()
         if self.kernel.uses_rest_bias and self.sample.at_rest:
             self.kernel.bias = self.rest.bias
+
+    @cython.final
+    @cython.cfunc
+    def _judge_rest(self) -> None:
+        rest, kernel = self.rest, self.kernel
+        rest.is_travelling = self.is_running and kernel.is_travelling
+        if self.is_running and kernel.has_bias_covariance:
+            rest.believe(kernel.bias, kernel.bias_covariance)
+        rest.judge(self.block, self.sample)
+        is_known = rest.has_rested or rest.bias_covariance[2][2] < KNOWN_BIAS**2
+        if (
+            not is_known
+            and self.doubt.without_field_s > UNMEASURED_S
+            and dot(rest.expected_bias, rest.expected_bias) == 0.0
+        ):
+            self.log.note(BIAS_UNMEASURED)
 
     @cython.final
     @cython.cfunc
@@ -285,6 +313,7 @@ class Engine:
     @cython.cfunc
     def _start_kernel(self, tilt_rad: float, heading_rad: float) -> None:
         self.kernel.covariance = diagonal(tilt_rad**2, tilt_rad**2, heading_rad**2)
+        self.kernel.bias_covariance = self.rest.bias_covariance
         self.kernel.start(self.sample)
 
     @cython.final

@@ -29,7 +29,8 @@ MAG_FROZEN: Final = 21
 GYRO_SPIKE: Final = 22
 ACCEL_SPIKE: Final = 23
 GYRO_SCALE: Final = 24
-FAULT_KINDS: Final = 25
+BIAS_UNMEASURED: Final = 25
+FAULT_KINDS: Final = 26
 
 
 @cython.final

@@ -133,6 +133,12 @@ _WORDS = {
         "The gyro reads far more than the sensor turns, but not as in degrees: a wrong range, or "
         "stamps in the wrong unit. `marg-fusion doctor` measures the factor.",
     ),
+    faults.BIAS_UNMEASURED: (
+        "bias_unmeasured",
+        "Heading runs on a gyro bias that has not been measured, and may drift by degrees a "
+        "second. Hold the sensor still for three seconds, or give the bias (initial_gyro_bias, "
+        "bias_file).",
+    ),
     faults.DIVERGED: (
         "diverged",
         "The filter diverged and was restarted. Check its parameters and the sensors' units.",

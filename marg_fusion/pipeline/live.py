@@ -20,6 +20,8 @@ from marg_fusion.rotation import Array
 Engine = compiled(Engine)  # type: ignore[misc]
 
 FILTER_PARAMETER = Parameter("filter", DEFAULT_FILTER, "The algorithm", choices=tuple(FILTERS))
+CALIBRATION_S = 3.0
+_SECONDS = Parameter("seconds", CALIBRATION_S, "How long the sensor is still", "s", 0.1, 3600.0)
 
 
 class Pipeline(Engine):
@@ -67,6 +69,9 @@ class Pipeline(Engine):
         if is_new:
             self._set_kernel(self._algorithm)
 
+    def _suits_smoothing(self) -> bool:
+        return FILTERS[self._filter].suits_smoothing and not self._values["stateless"]
+
     def _turn_world(self) -> None:
         world = settings.world_rotation(self._values, self._zeroing_yaw_rad)
         self._set_world(tuple(world.tolist()))
@@ -81,6 +86,10 @@ class Pipeline(Engine):
         """Turn the output's world frame so that the present yaw is zero."""
         self._zeroing_yaw_rad -= float(rotation.to_rpy(self.orientation)[2])
         self._turn_world()
+
+    def calibrate_gyro(self, seconds: float = CALIBRATION_S) -> None:
+        """Take the next `seconds` of samples as rest, whatever they read, and keep the yaw."""
+        self._declare_rest(_SECONDS.check(seconds))
 
     def update(self, t: float, gyro: Any, accel: Any, mag: Any = None) -> None:
         """Take one sample: seconds, rad/s, m/s², and any new field reading, in any unit."""

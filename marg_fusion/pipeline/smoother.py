@@ -1,7 +1,6 @@
-"""A non-causal estimate for recordings: one pass back in time and one forward, blended.
+"""A non-causal estimate for recordings: the causal one, blended with a pass back in time.
 
-A first forward pass only teaches the filter its calibration. Each pass carries on from the state
-in which the last one ended, so none has to converge.
+That pass carries on from the state in which the first ended, so it has nothing to converge on.
 """
 
 from dataclasses import replace
@@ -10,59 +9,84 @@ import numpy as np
 
 from marg_fusion import rotation
 from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.pipeline.findings import Finding
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import Array
 
 _BLOCK = 65536  # Samples blended at a time, to bound the scratch memory.
+_CREDIBLE = 3.0  # Deviations of the causal heading beyond which the other is not believed.
+_UNSUITED = Finding(
+    "smoothing_unsuited",
+    "Smoothing is made for the filter kalman; with this one it can make the result worse. Choose "
+    "kalman, or do not smooth.",
+    1,
+)
 
 
 def smooth_run(
     pipeline: Pipeline, t: Array, gyro: Array, accel: Array, mag: Array | None
 ) -> Estimate:
-    first = pipeline.run(t, gyro, accel, mag)
+    result = pipeline.run(t, gyro, accel, mag)
     if len(t) < 2 or not pipeline.started:
-        return first
-    start = int(np.argmax(first.covariance[:, 0, 0] < 3.0))  # The first sample with an estimate.
-    first_pose, findings = first.orientation[start].copy(), first.findings
+        return result
+    start = int(np.argmax(result.covariance[:, 0, 0] < 3.0))  # The first sample with an estimate.
     has_north = pipeline._knows_north()
-    free_heading_variance = first.covariance[:, 2, 2].copy()
-    del first
 
     # A gyro or accelerometer reading covers the step that ends at its stamp, so going back it
     # belongs to the step that leaves that stamp.
     pipeline._reverse()
     order = np.minimum(np.arange(len(t), 0, -1), len(t) - 1)
     backward = pipeline.run(-t[::-1], gyro[order], accel[order], None if mag is None else mag[::-1])
-    pipeline._reverse()
-    result = pipeline.run(t, gyro, accel, mag)
 
+    # Without a field, heading means nothing but the turn since the start. The way back knows that
+    # better only for as long as the way there had yet to measure the bias.
+    first_rest = int(np.argmax(result.at_rest))
+    if not has_north and any(finding.key == "bias_unmeasured" for finding in result.findings):
+        _take_turns(result, backward, start, first_rest)
     for begin in range(0, len(t), _BLOCK):
         _blend(result, backward, slice(begin, begin + _BLOCK), has_north)
-    if not has_north:  # Heading means nothing but the turn since the start, so pin it there.
-        w, _, _, z = rotation.multiply(first_pose, rotation.conjugate(result.orientation[start]))
-        turn = rotation.from_rotation_vector([0.0, 0.0, 2 * np.arctan2(z, w)])
-        result.orientation[:] = rotation.multiply(turn, result.orientation)
-        result.covariance[:, 2, 2] = free_heading_variance
-    return replace(result, findings=findings)
+    if not pipeline._suits_smoothing():
+        return replace(result, findings=(*result.findings, _UNSUITED))
+    return result
+
+
+def _take_turns(forward: Estimate, backward: Estimate, start: int, rest: int) -> None:
+    """From `start` to the end of the rest that begins at `rest`, turn as `backward` does."""
+    if rest <= start:
+        return
+    stop = rest + int(np.argmin(np.append(forward.at_rest[rest:], False)))
+    here = forward.orientation
+    gap_rad = rotation.heading_between(here[:stop], backward.orientation[::-1][:stop])
+    turn_rad = np.append(gap_rad, np.full(len(here) - stop, gap_rad[-1])) - gap_rad[start]
+    here[:] = rotation.multiply(_about_vertical(turn_rad), here)
 
 
 def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) -> None:
-    """Move `forward` toward `backward`, whose rows are in reverse, by inverse variance."""
+    """Move `forward` toward `backward`, whose rows are in reverse."""
     here, there = forward.orientation[rows], backward.orientation[::-1][rows]
     own, other = (_axis_variances(c[rows]) for c in (forward.covariance, backward.covariance[::-1]))
-    weight = own / (own + other)
+    heading_gap = (rotation.heading_between(here, there) + np.pi) % (2 * np.pi) - np.pi
     gap = rotation.multiply(there, rotation.conjugate(here))
-    heading_gap = 2 * np.arctan(gap[:, 3] / np.where(gap[:, 0] == 0.0, 1e-30, gap[:, 0]))
-    turn = np.outer(heading_gap, [0.0, 0.0, 1.0])
-    tilt = rotation.to_rotation_vector(rotation.multiply(rotation.from_rotation_vector(-turn), gap))
-    pose = rotation.multiply(rotation.from_rotation_vector(weight[:, :1] * tilt), here)
+    tilt = rotation.to_rotation_vector(rotation.multiply(_about_vertical(-heading_gap), gap))
+    tilt_weight = own[:, :1] / (own + other)[:, :1]
+    pose = rotation.multiply(rotation.from_rotation_vector(tilt_weight * tilt), here)
     if has_north:
-        pose = rotation.multiply(rotation.from_rotation_vector(weight[:, 2:] * turn), pose)
+        # Both passes read the same bent field, so the second counts only as far as it is surer.
+        heading_weight = np.maximum(1.0 - other[:, 2] / own[:, 2], 0.0)
+        heading_weight /= 1.0 + (heading_gap**2 / (_CREDIBLE**2 * own[:, 2])) ** 2
+        pose = rotation.multiply(_about_vertical(heading_weight * heading_gap), pose)
+    else:
+        other[:, 2] = own[:, 2]
     forward.orientation[rows] = pose
-    forward.gyro_bias[rows] = (forward.gyro_bias[rows] - backward.gyro_bias[::-1][rows]) / 2
+    bias_gap = -backward.gyro_bias[::-1][rows] - forward.gyro_bias[rows]
+    forward.gyro_bias[rows] += tilt_weight * bias_gap
     # The passes share the sensor's own errors, so the blend is credited with no more than the
     # better of them.
     forward.covariance[rows] = np.minimum(own, other)[:, :, None] * np.eye(3)
+
+
+def _about_vertical(angle_rad: Array) -> Array:
+    return rotation.from_rotation_vector(np.outer(angle_rad, [0.0, 0.0, 1.0]))
 
 
 def _axis_variances(covariance: Array) -> Array:

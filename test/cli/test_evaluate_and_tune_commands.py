@@ -108,7 +108,7 @@ def test_a_tuned_gain_of_zero_is_warned_of(tmp_path, capsys):
 @pytest.mark.parametrize("name", sorted(set(FILTERS) - {"fqa", "madgwick"}))
 def test_any_filter_can_be_tuned(tmp_path, capsys, name):
     table = save_csv(tmp_path / "in.csv", SOURCE, truth=True)
-    varied = FILTERS[name].parameters[0].name
+    varied = "gyro_noise" if name == "kalman" else FILTERS[name].parameters[0].name
     words = ["--filter", name, "--vary", varied, "--align", "none"]
     figures, _ = figures_of(capsys, "tune", table, *words)
     assert figures["best_deg"] <= figures["before_deg"]

@@ -172,3 +172,10 @@ def test_smoothing_without_a_field_keeps_the_initial_yaw(name):
     estimate = fuse(*GENTLE.samples[:3], filter=name, smooth=True, initial_yaw=0.7)
     assert rotation.to_rpy(estimate.orientation[0])[2] == pytest.approx(0.7, abs=0.01)
     assert score(estimate.orientation, GENTLE.truth).inclination_deg < 1.0
+
+
+def test_smoothing_warns_of_a_filter_that_it_does_not_suit():
+    assert not fuse(*GENTLE.samples, smooth=True).findings
+    with pytest.warns(UserWarning, match="made for the filter kalman"):
+        estimate = fuse(*GENTLE.samples, filter="adaptive_gain", smooth=True)
+    assert [finding.key for finding in estimate.findings] == ["smoothing_unsuited"]

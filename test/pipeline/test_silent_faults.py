@@ -21,7 +21,7 @@ def run(recording, name="kalman", use_mag=False, **parameters):
 
 
 def keys(estimate):
-    return {finding.key for finding in estimate.findings}
+    return {finding.key for finding in estimate.findings} - {"bias_unmeasured"}
 
 
 def yaw_deg(estimate):

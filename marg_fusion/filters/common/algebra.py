@@ -101,6 +101,41 @@ def accumulate(total: Matrix, term: Matrix, weight: float) -> Matrix:
 
 @cython.cfunc
 @cython.inline
+def transform_back(matrix: Matrix, a: Vector) -> Vector:
+    """`a` times the transposed matrix."""
+    return add(add(scaled(matrix[0], a[0]), scaled(matrix[1], a[1])), scaled(matrix[2], a[2]))
+
+
+@cython.cfunc
+@cython.inline
+def transposed(m: Matrix) -> Matrix:
+    return (m[0][0], m[1][0], m[2][0]), (m[0][1], m[1][1], m[2][1]), (m[0][2], m[1][2], m[2][2])
+
+
+@cython.cfunc
+@cython.inline
+def product(a: Matrix, b: Matrix) -> Matrix:
+    return transform_back(b, a[0]), transform_back(b, a[1]), transform_back(b, a[2])
+
+
+@cython.cfunc
+@cython.inline
+def outer(a: Vector) -> Matrix:
+    return scaled(a, a[0]), scaled(a, a[1]), scaled(a, a[2])
+
+
+@cython.cfunc
+@cython.inline
+def inverse(covariance: Matrix) -> Matrix:
+    """Of a symmetric, positive definite matrix."""
+    x, y, z = covariance
+    first = cross(y, z)
+    factor = 1.0 / max(dot(x, first), TINY * TINY)
+    return scaled(first, factor), scaled(cross(z, x), factor), scaled(cross(x, y), factor)
+
+
+@cython.cfunc
+@cython.inline
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     return (
         a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
@@ -164,6 +199,14 @@ def from_rotation_vector(vector_rad: Vector) -> Quaternion:
         w = cos(half)
         factor = 0.5 * sin(half) / half
     return w, factor * vector_rad[0], factor * vector_rad[1], factor * vector_rad[2]
+
+
+@cython.cfunc
+@cython.inline
+def to_rotation_vector(q: Quaternion) -> Vector:
+    axis: Vector = (q[1], q[2], q[3])
+    angle_rad = 2.0 * atan2(norm(axis), fabs(q[0]))
+    return scaled(unit(axis), angle_rad if q[0] >= 0.0 else -angle_rad)
 
 
 @cython.cfunc

@@ -4,7 +4,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import add, dot, scaled
+from marg_fusion.filters.common.algebra import add, dot, scaled, subtract
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kernel import Sample
 
@@ -17,6 +17,13 @@ def variance_of_mean(squares: float, mean: Vector, count: float) -> float:
     return max(squares - count * dot(mean, mean), 0.0) / max(count * (count - 1.0), 1.0)
 
 
+@cython.cfunc
+@cython.inline
+def squared_change(old: Vector, new: Vector) -> float:
+    change = subtract(new, old)
+    return dot(change, change)
+
+
 @cython.final
 @cython.cclass
 class Block:
@@ -26,6 +33,11 @@ class Block:
     mag: Vector
     gyro_variance: float  # Of the gyro's mean, over all axes, from the scatter within the block.
     accel_variance: float
+    # The same from successive differences: white noise alone, and known even for a single sample.
+    gyro_noise: float
+    accel_noise: float
+    last_gyro: Vector
+    last_accel: Vector
     samples: cython.int
     accels: cython.int
     mags: cython.int
@@ -33,11 +45,13 @@ class Block:
     is_blind: bool  # The gyro was guessed for much of the block.
 
     def __init__(self) -> None:
+        self.last_gyro = self.last_accel = (0.0, 0.0, 0.0)
         self.clear()
 
     @cython.cfunc
     def clear(self) -> None:
         self.span_s = self.blind_s = self.gyro_variance = self.accel_variance = 0.0
+        self.gyro_noise = self.accel_noise = 0.0
         self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
         self.samples = self.accels = self.mags = 0
         self.is_blind = False
@@ -48,11 +62,15 @@ class Block:
         self.span_s += sample.dt
         self.gyro = add(self.gyro, sample.gyro)
         self.gyro_variance += dot(sample.gyro, sample.gyro)
+        self.gyro_noise += squared_change(self.last_gyro, sample.gyro)
+        self.last_gyro = sample.gyro
         self.samples += 1
         self.blind_s += sample.blind_s
         if sample.has_accel:
             self.accel = add(self.accel, sample.accel)
             self.accel_variance += dot(sample.accel, sample.accel)
+            self.accel_noise += squared_change(self.last_accel, sample.accel)
+            self.last_accel = sample.accel
             self.accels += 1
         if sample.has_mag:
             self.mag = add(self.mag, sample.mag)
@@ -65,4 +83,6 @@ class Block:
         self.mag = scaled(self.mag, 1.0 / max(self.mags, 1))
         self.gyro_variance = variance_of_mean(self.gyro_variance, self.gyro, self.samples)
         self.accel_variance = variance_of_mean(self.accel_variance, self.accel, self.accels)
+        self.gyro_noise *= 0.5 / self.samples / self.samples
+        self.accel_noise *= 0.5 / max(self.accels, 1) / max(self.accels, 1)
         return True

@@ -1,195 +1,206 @@
 """Tells rest from motion, and measures the gyro bias at rest.
 
-Steady readings alone prove nothing: a slow, even turn reads just like a bias. So a steady rate
-counts as bias only if gravity and the field do not turn with it, and, where they cannot tell, only
-if it is the first seen or is close to the bias already known.
+Steady readings alone prove nothing: a slow, even turn reads just like a bias. So a steady rate is
+rest if it fits the bias's own covariance, and neither gravity nor the field turns with it. One that
+does not fit is a rival, which overturns the bias only by proof or by lasting.
 """
 
-from math import fabs, sqrt
+from math import exp, sqrt
 from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import blend, cross, dot, norm, scaled, subtract, unit
+from marg_fusion.filters.common.algebra import (
+    accumulate,
+    add,
+    blend,
+    cross,
+    diagonal,
+    dot,
+    inverse,
+    norm,
+    scaled,
+    subtract,
+    transform,
+    unit,
+)
 from marg_fusion.filters.common.blocks import Block
-from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.common.steadiness import WINDOW, Steadiness
+from marg_fusion.filters.common.witness import Witness
 from marg_fusion.filters.kernel import Sample
 
-STEADY_RATE: Final = 0.012  # rad/s that a block's mean may stray from the mean of the stretch.
-STEADY_ACCEL: Final = 0.025  # The same, as a share of gravity.
-NOISE_MARGIN: Final = 8.0  # Both widen by this many variances of a block's mean,
-NOISIEST_RATE: Final = 0.03  # whose deviation is taken to be at most this, in rad/s,
-NOISIEST_ACCEL: Final = 1.0  # and this, in m/s².
-NOISE_WEIGHT: Final = 0.3
-SETTLING_S: Final = 1.2
-STRETCH_MEMORY_S: Final = 1.0
 LARGEST_BIAS: Final = 0.2  # rad/s
-LARGEST_LIKELY_BIAS: Final = 0.08  # rad/s on one axis.
-BIAS_TOLERANCE: Final = 0.004  # rad/s between two rests that follow each other at once,
-BIAS_DRIFT: Final = 0.0002  # growing by this each second between them,
-WIDEST_BIAS_TOLERANCE: Final = 0.02  # up to this.
-BIAS_MEMORY_S: Final = 10.0
-LONGEST_EVEN_TURN_S: Final = 90.0
+UNKNOWN_BIAS: Final = 0.04  # rad/s on one axis, of a cheap gyro at power-on.
+BIAS_WALK: Final = 7e-5  # rad/s/√s, mostly from temperature.
+GATE: Final = 14.0  # χ² for three axes, at 99.7%.
+TOLERANCE: Final = 3e-4  # rad/s; rates this near to each other are never told apart.
+CREEP_RAD: Final = 0.003  # What a sensor may turn in the course of a rest, unnoticed.
+WOBBLE_TIME_S: Final = 0.3  # For how long wobble may be a real turn.
+WAITING: Final = 2  # Blocks held back, so that the gentle start of a motion is not taken for bias.
 VISIBLE_TILT: Final = 0.003  # rad by which gravity must be due to move before it is asked,
 VISIBLE_SWING: Final = 0.008  # and the same for the noisier field.
-
-
-@cython.final
-@cython.cclass
-class Witness:
-    """Watches whether a world-fixed direction moves as a supposed rotation says it should."""
-
-    mean: Vector
-    trend: Vector  # Mean of (time - mean time) times direction.
-    weight_s: float
-    age_s: float  # Mean age of the blocks.
-    age_variance: float
-
-    def __init__(self) -> None:
-        self.forget()
-
-    @cython.cfunc
-    def forget(self) -> None:
-        self.mean = self.trend = (0.0, 0.0, 0.0)
-        self.weight_s = self.age_s = self.age_variance = 0.0
-
-    @cython.cfunc
-    def watch(self, direction: Vector, span_s: float) -> None:
-        """One step of a fading least-squares line through the directions."""
-        self.weight_s = min(self.weight_s + span_s, 2.0 * STRETCH_MEMORY_S + span_s)
-        weight = span_s / self.weight_s if self.weight_s > 0.0 else 0.0
-        lead_s = self.age_s + span_s
-        news = scaled(subtract(direction, self.mean), lead_s * (1.0 - weight))
-        self.trend = blend(self.trend, news, weight)
-        self.age_variance += weight * (lead_s * lead_s * (1.0 - weight) - self.age_variance)
-        self.age_s = lead_s * (1.0 - weight)
-        self.mean = blend(self.mean, direction, weight)
-
-    @cython.cfunc
-    def verdict(self, rate: Vector, visible_rad: float) -> cython.int:
-        """+1 if the direction turns at `rate`, -1 if it stands still, 0 if it cannot tell."""
-        due = cross(self.mean, rate)
-        due_squared = dot(due, due)
-        if 12.0 * self.age_variance * due_squared <= visible_rad * visible_rad:
-            return 0
-        seen = scaled(self.trend, 1.0 / self.age_variance)
-        miss = subtract(seen, due)
-        if dot(miss, miss) < 0.36 * due_squared:
-            return 1
-        return -1 if dot(seen, seen) < 0.09 * due_squared else 0
+LEANING_SHARE: Final = 0.06  # Of a turn, that may show on the level axes through lean or skew.
+VAGUE_BIAS: Final = 0.015  # rad/s; a bias that is no surer than this gives way at once.
+PROOF_S: Final = 2.0  # The least that a rival must last, even if a witness speaks for it.
+# Otherwise it must last this long, in s²/rad, times its excess squared over the bias's deviation;
+PATIENCE: Final = 300.0
+SMALLER_BIAS: Final = 0.01  # and e times less for each so many rad/s that it is nearer to no bias.
 
 
 @cython.final
 @cython.cclass
 class RestDetector:
+    # Estimated here from rest alone, unless a filter that knows better sets them.
     bias: Vector
-    bias_weight_s: float
-    since_rest_s: float
-    steady_s: float
-    mean_rate: Vector
-    mean_accel: Vector
-    rate_variance: float  # Of a block's mean, from noise and vibration.
-    accel_variance: float
-    # The last two blocks wait here, so that the gentle start of a motion is not taken for bias.
-    newer_rate: Vector
-    older_rate: Vector
+    bias_covariance: Matrix
+    is_travelling: bool
+    expected_bias: Vector
+    has_rested: bool
+    steadiness: Steadiness
     gravity: Witness
     field: Witness
+    measured_s: float  # Of the present rest.
+    given_s: float  # What remains of a rest that the user has declared.
+    rival_s: float  # For how long the rival has been steady, in all.
 
     def __init__(self, bias: Vector) -> None:
-        self.bias = bias
-        self.bias_weight_s = self.since_rest_s = self.steady_s = 0.0
-        self.rate_variance = self.accel_variance = 0.0
-        self.mean_rate = self.mean_accel = self.newer_rate = self.older_rate = (0.0, 0.0, 0.0)
-        self.gravity, self.field = Witness(), Witness()
+        self.bias = self.expected_bias = bias
+        self.bias_covariance = diagonal(UNKNOWN_BIAS**2, UNKNOWN_BIAS**2, UNKNOWN_BIAS**2)
+        self.is_travelling = self.has_rested = False
+        self.steadiness, self.gravity, self.field = Steadiness(), Witness(), Witness()
+        self.measured_s = self.given_s = self.rival_s = 0.0
 
     @cython.cfunc
     def judge(self, block: Block, sample: Sample) -> None:
         """Set the rest fields of `sample`, which is the last of `block`."""
-        was_at_rest = sample.at_rest
+        self._widen(BIAS_WALK**2 * block.span_s)
+        is_steady = self.steadiness.follow(block)
+        self._watch(block, is_steady)
         sample.rest_is_news = False
-        self._follow(block)
-        self.since_rest_s += block.span_s
-        sample.at_rest = self.steady_s > SETTLING_S and self._is_rest(sample)
-        if sample.at_rest:
-            whole_stretch = sample.rest_is_news or not was_at_rest
-            sample.rest_rate = self.mean_rate if whole_stretch else self.older_rate
-            sample.rest_span_s = STRETCH_MEMORY_S if whole_stretch else block.span_s
-            sample.rest_density = self.rate_variance * block.span_s / 3.0
-            self._learn(sample)
-        self.older_rate, self.newer_rate = self.newer_rate, block.gyro
+        sample.rest_accel_density = self.steadiness.accel.wobble * block.span_s / 3.0
+        sample.rival_age_s += block.span_s
+        if self.given_s > 0.0 and not block.is_blind:
+            self._take_given(block, sample)
+            return
+        sample.rest_is_given = False
+        sample.at_rest = is_steady and self._is_rest(block.span_s, sample)
+        if not sample.at_rest:
+            self.measured_s = 0.0
+            return
+        rates = self.steadiness.rate
+        blocks: cython.int = 1 if self.measured_s > 0.0 else WINDOW - WAITING - 1
+        total: Vector = (0.0, 0.0, 0.0)
+        for age in range(WAITING, WAITING + blocks):
+            total = add(total, rates.at(age))
+        self._measure(sample, scaled(total, 1.0 / blocks), blocks * block.span_s, rates.wobble)
+
+    @cython.cfunc
+    def believe(self, bias: Vector, covariance: Matrix) -> None:
+        """Take a filter's estimate, unless it has yet to take in the present rest."""
+        if self.measured_s == 0.0:
+            self.bias, self.bias_covariance = bias, covariance
+
+    @cython.cfunc
+    def declare_rest(self, seconds: float) -> None:
+        self.given_s, self.measured_s = seconds, 0.0
 
     @cython.cfunc
     def reverse(self) -> None:
         self.bias = scaled(self.bias, -1.0)
-        self.steady_s = 0.0
+        self.expected_bias = scaled(self.expected_bias, -1.0)
+        self.steadiness.sound_blocks = 0
+        self.rival_s = 0.0
 
     @cython.cfunc
-    def _follow(self, block: Block) -> None:
-        # A sudden rise in scatter is the start of a motion, so it may widen the limits only slowly.
-        rate_variance = min(block.gyro_variance, NOISIEST_RATE**2, 4.0 * self.rate_variance + 1e-5)
-        accel_variance = min(block.accel_variance, NOISIEST_ACCEL**2)
-        self.rate_variance += NOISE_WEIGHT * (rate_variance - self.rate_variance)
-        self.accel_variance += NOISE_WEIGHT * (accel_variance - self.accel_variance)
-        rate_change = subtract(block.gyro, self.mean_rate)
-        accel_change = subtract(block.accel, self.mean_accel)
-        if (
-            block.is_blind
-            or dot(rate_change, rate_change) > STEADY_RATE**2 + NOISE_MARGIN * self.rate_variance
-            or dot(accel_change, accel_change)
-            >= STEADY_ACCEL**2 * dot(block.accel, block.accel) + NOISE_MARGIN * self.accel_variance
-        ):
-            self.steady_s = 0.0
-            self.mean_rate, self.mean_accel = block.gyro, block.accel
-            return
-        if self.steady_s == 0.0:
+    def _widen(self, variance: float) -> None:
+        self.bias_covariance = accumulate(self.bias_covariance, diagonal(1.0, 1.0, 1.0), variance)
+
+    @cython.cfunc
+    def _watch(self, block: Block, is_steady: bool) -> None:
+        """The witnesses start with the window, so that they can speak when it is found steady."""
+        rates = self.steadiness.rate
+        step = subtract(block.gyro, rates.at(1))
+        is_broken = not is_steady and dot(step, step) > GATE * (rates.noise + TOLERANCE**2)
+        if is_broken or norm(block.gyro) > 2.0 * LARGEST_BIAS:
             self.gravity.forget()
-        if self.steady_s == 0.0 or block.mags == 0:
             self.field.forget()
-        self.steady_s += block.span_s
-        weight = block.span_s / (min(self.steady_s, STRETCH_MEMORY_S) + block.span_s + 1e-9)
-        self.mean_rate = blend(self.mean_rate, block.gyro, weight)
-        self.mean_accel = blend(self.mean_accel, block.accel, weight)
+            return
         self.gravity.watch(unit(block.accel), block.span_s)
         if block.mags > 0:
             self.field.watch(unit(block.mag), block.span_s)
+        else:
+            self.field.forget()
 
     @cython.cfunc
-    def _is_rest(self, sample: Sample) -> bool:
-        if norm(self.mean_rate) > LARGEST_BIAS:
+    def _is_rest(self, span_s: float, sample: Sample) -> bool:
+        rates = self.steadiness.rate
+        if norm(rates.mean) > LARGEST_BIAS or self.is_travelling:
             return False
-        excess = subtract(self.mean_rate, self.bias)
-        up = unit(self.mean_accel)
-        turn_rate = dot(excess, up)
+        excess = subtract(rates.mean, self.bias)
+        up = unit(self.steadiness.accel.mean)
         tilt_verdict = self.gravity.verdict(excess, VISIBLE_TILT)
-        turn_verdict = self.field.verdict(scaled(up, turn_rate), VISIBLE_SWING)
+        turn_verdict = self.field.verdict(scaled(up, dot(excess, up)), VISIBLE_SWING)
         if tilt_verdict > 0 or turn_verdict > 0:
             return False
-        tolerance = min(BIAS_TOLERANCE + BIAS_DRIFT * self.since_rest_s, WIDEST_BIAS_TOLERANCE)
-        tolerance = max(tolerance, sqrt(self.rate_variance))  # Three deviations of a second's mean.
-        if self.bias_weight_s > 0.0:
-            if norm(excess) < tolerance:
-                return True
-            if norm(cross(excess, up)) > tolerance and tilt_verdict == 0:
+        noise = rates.wobble / (2.0 * WINDOW) + TOLERANCE**2
+        spread = accumulate(self.bias_covariance, diagonal(1.0, 1.0, 1.0), noise)
+        misfit = dot(excess, transform(inverse(spread), excess))
+        if misfit > GATE:
+            share = self._weigh_rival(span_s, noise, misfit, sample)
+            # A bias that has jumped on the level axes has jumped on the third too.
+            level_excess = norm(cross(excess, up)) - LEANING_SHARE * norm(excess)
+            is_proven = tilt_verdict < 0 and level_excess > sqrt(GATE * noise)
+            is_proven = self.rival_s > PROOF_S and (is_proven or turn_verdict < 0)
+            if share < 1.0 and not is_proven:
                 return False
-            if fabs(turn_rate) > tolerance and turn_verdict == 0 and not self._stopped_turning(up):
-                return False
-        sample.rest_is_news = True
+            sample.rest_is_news = True
+            self.measured_s = 0.0
+        self.rival_s = sample.rival_share = 0.0
         return True
 
     @cython.cfunc
-    def _stopped_turning(self, up: Vector) -> bool:
-        """Whether the known bias is more likely a turn that the run began in, now over."""
-        known = fabs(dot(self.bias, up))
-        present = fabs(dot(self.mean_rate, up))
-        if self.steady_s > LONGEST_EVEN_TURN_S:
-            return present < known
-        return known > LARGEST_LIKELY_BIAS and present < 0.25 * known
+    def _weigh_rival(self, span_s: float, noise: float, misfit: float, sample: Sample) -> float:
+        """Give the steady rate its further time; returns its share of what it needs."""
+        rate = self.steadiness.rate.mean
+        excess = norm(subtract(rate, self.bias))
+        change = norm(subtract(rate, sample.rival_rate))
+        if self.rival_s == 0.0 or change > sqrt(GATE * noise) + 0.1 * excess:
+            self.rival_s = 0.0
+            sample.rival_rate, sample.rival_age_s = rate, WINDOW * span_s
+        self.rival_s += span_s
+        nearer = norm(subtract(self.bias, self.expected_bias))
+        nearer -= norm(subtract(rate, self.expected_bias))
+        sureness = max(sqrt(misfit) - excess / VAGUE_BIAS, 0.0)
+        needed_s = PATIENCE * excess * sureness * exp(-max(nearer, 0.0) / SMALLER_BIAS)
+        if sureness > 0.0:
+            needed_s = max(needed_s, PROOF_S)
+        sample.rival_share = self.rival_s / max(needed_s, self.rival_s, 1e-9)
+        return sample.rival_share
 
     @cython.cfunc
-    def _learn(self, sample: Sample) -> None:
+    def _take_given(self, block: Block, sample: Sample) -> None:
+        sample.rest_is_news = self.measured_s == 0.0
         if sample.rest_is_news:
-            self.bias_weight_s = 0.0
-        self.bias_weight_s = min(self.bias_weight_s, BIAS_MEMORY_S) + sample.rest_span_s
-        self.bias = blend(self.bias, sample.rest_rate, sample.rest_span_s / self.bias_weight_s)
-        self.since_rest_s = 0.0
+            self.rival_s = sample.rival_share = sample.rival_age_s = 0.0
+        sample.at_rest = sample.rest_is_given = True
+        self.given_s -= block.span_s
+        self._measure(sample, block.gyro, block.span_s, min(block.gyro_noise, UNKNOWN_BIAS**2))
+
+    @cython.cfunc
+    def _measure(self, sample: Sample, rate: Vector, span_s: float, wobble: float) -> None:
+        span_s = max(span_s, 1e-9)
+        # Shared out so that the whole rest, of length T, is good to CREEP_RAD / T.
+        creep = CREEP_RAD**2 / (2.0 * self.measured_s + span_s)
+        self.measured_s += span_s
+        self.has_rested = True
+        sample.rest_rate, sample.rest_span_s = rate, span_s
+        sample.rest_variance = (creep + WOBBLE_TIME_S * wobble / 3.0) / span_s
+        if sample.rest_is_news:
+            self._widen(LARGEST_BIAS**2)
+        x, y, z = self.bias_covariance
+        variance = max(x[0], y[1], z[2])
+        gain = variance / (variance + sample.rest_variance)
+        self.bias = blend(self.bias, rate, gain)
+        variance *= 1.0 - gain
+        self.bias_covariance = diagonal(variance, variance, variance)

@@ -4,14 +4,23 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import dot, norm, scaled, subtract, unit
+from marg_fusion.filters.common.algebra import (
+    accumulate,
+    diagonal,
+    dot,
+    norm,
+    outer,
+    scaled,
+    subtract,
+    unit,
+)
 from marg_fusion.filters.common.shapes import Vector
-from marg_fusion.filters.kalman.errors import TILT, VELOCITY, ErrorState
+from marg_fusion.filters.kalman.interval import Interval
 from marg_fusion.filters.kernel import Sample
 
 # The deviation of the rate lost to clipping, as a share of the range: small for a brief peak,
 # and growing with the square of the time, as the height of a smooth peak does.
-LEAST_CLIPPED_SHARE: Final = 0.05
+LEAST_CLIPPED_SHARE: Final = 0.12
 DOUBLING_CLIP_S: Final = 0.2  # By now the true rate may be twice the range.
 MOST_CLIPPED_SHARE: Final = 1.5
 CROSS_AXIS_SHARE: Final = 0.02  # Of that variance, about the other axes.
@@ -30,7 +39,6 @@ def strayed_s(blind_s: float) -> float:
 @cython.final
 @cython.cclass
 class BlindSpots:
-    errors: ErrorState
     last_rate: Vector
     rate_before: Vector
     blind_s: float
@@ -38,8 +46,7 @@ class BlindSpots:
     clipped_rate: Vector  # In the world frame.
     climb: float  # rad/s² on the way into the clip.
 
-    def __init__(self, errors: ErrorState) -> None:
-        self.errors = errors
+    def __init__(self) -> None:
         self.forget()
 
     @cython.cfunc
@@ -57,14 +64,20 @@ class BlindSpots:
         self.rate_before, self.last_rate = self.last_rate, rate
 
     @cython.cfunc
-    def account(self, sample: Sample, world_rate: Vector, speed_power: float) -> Vector:
-        """Widen the covariance. Returns any rotation to add back, about the world's axes."""
+    def account(self, sample: Sample, world_rate: Vector, interval: Interval) -> Vector:
+        """Add to `unseen_turn`. Returns any rotation to add back, about the world's axes."""
         if sample.blind_s > 0.0:
-            self._guess(sample, dot(world_rate, world_rate), speed_power)
+            variance = self._guess(sample, dot(world_rate, world_rate))
+            interval.unseen_turn = accumulate(
+                interval.unseen_turn, diagonal(1.0, 1.0, 1.0), variance
+            )
         else:
             self.blind_s = 0.0
         if sample.gyro_clipped:
-            self._clip(sample.dt, world_rate)
+            variance = self._clip(sample.dt, world_rate)
+            across = diagonal(CROSS_AXIS_SHARE, CROSS_AXIS_SHARE, CROSS_AXIS_SHARE)
+            shape = accumulate(across, outer(unit(world_rate)), 1.0)
+            interval.unseen_turn = accumulate(interval.unseen_turn, shape, variance)
             return 0.0, 0.0, 0.0
         # A parabola that leaves the limit at this slope, and is back after this time, holds
         # slope · time² / 6 above it.
@@ -75,7 +88,7 @@ class BlindSpots:
         return missed
 
     @cython.cfunc
-    def _clip(self, dt: float, world_rate: Vector) -> None:
+    def _clip(self, dt: float, world_rate: Vector) -> float:
         if self.clipped_s == 0.0 and dt > 0.0:
             before = dot(subtract(self.last_rate, self.rate_before), unit(self.last_rate))
             self.climb = max(before, norm(world_rate) - norm(self.last_rate), 0.0) / (dt + 1e-9)
@@ -85,15 +98,12 @@ class BlindSpots:
         share = min(
             LEAST_CLIPPED_SHARE + (self.clipped_s / DOUBLING_CLIP_S) ** 2, MOST_CLIPPED_SHARE
         )
-        lost = 2.0 * share * share * dot(world_rate, world_rate) * self.clipped_s * dt
-        self.errors.widen_attitude(unit(world_rate), min(lost, 1.0))
-        self.errors.widen(TILT, 3, min(CROSS_AXIS_SHARE * lost, 1.0))
+        return min(2.0 * share * share * dot(world_rate, world_rate) * self.clipped_s * dt, 1.0)
 
     @cython.cfunc
-    def _guess(self, sample: Sample, rate_power: float, speed_power: float) -> None:
+    def _guess(self, sample: Sample, rate_power: float) -> float:
         before_s = strayed_s(self.blind_s)
         self.blind_s = min(self.blind_s, 1.0) + sample.blind_s
         growth = strayed_s(self.blind_s) ** 2 - min(before_s, 1.0) ** 2
         stray_rate = 0.1 * STRAY_RATE if sample.at_rest else STRAY_RATE
-        self.errors.widen(TILT, 3, min((rate_power + stray_rate**2) * growth, 1.0))
-        self.errors.widen(VELOCITY, 2, (speed_power + 1.0) * sample.gap_s**2)
+        return min((rate_power + stray_rate**2) * growth, 1.0)

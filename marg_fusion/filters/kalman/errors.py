@@ -1,184 +1,209 @@
-"""The layout of `kalman`'s error state, and the arithmetic of its covariance."""
+"""An error state and its covariance: the arithmetic that each of `kalman`'s filters shares."""
 
 from math import sqrt
 from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import component
-from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
 
-TILT: Final = 0  # Two states: rad about east and north.
-HEADING: Final = 2  # rad about the vertical.
-VELOCITY: Final = 3  # Two states: m/s east and north.
-BIAS: Final = 5  # Three states: rad/s.
-SCALE: Final = 8  # Nine states: the gyro's scale and misalignment matrix, column by column.
-MAG_DELAY: Final = 17  # s
-SWING: Final = 18  # rad by which the local field points east of north.
-FIELD: Final = 19  # Two states: its horizontal and vertical parts.
-IRON: Final = 21  # Three states: a field fixed in the sensor.
-CRUISE: Final = 24  # Three states: a velocity fixed in the sensor, as on a vehicle; m/s.
-STATES: Final = 28  # One is spare: an even count suits vector instructions.
-
-DRIVEN: Final = 5  # The first states change with others,
-DRIVERS: Final = 17  # namely with these first ones.
-COVARIANCE_CELLS: Final = 784  # STATES × STATES
-DRIVE_CELLS: Final = 140  # DRIVEN × STATES
+# The two sizes of state. With loops of a known length, the compiler uses vector instructions.
+SMALL: Final = 14
+LARGE: Final = 20
+MOST_DYNAMIC: Final = 5
 
 
 @cython.final
 @cython.cclass
 class ErrorState:
-    """Matrices are flat, row by row."""
+    """Matrices are flat, row by row, in rows of LARGE cells.
 
-    error: cython.double[STATES]  # type: ignore[valid-type]
-    covariance: cython.double[COVARIANCE_CELLS]  # type: ignore[valid-type]
-    drive: cython.double[DRIVE_CELLS]  # type: ignore[valid-type]
-    driven: cython.double[DRIVE_CELLS]  # type: ignore[valid-type]
-    slope: cython.double[STATES]  # type: ignore[valid-type]
-    link: cython.double[STATES]  # type: ignore[valid-type]
-    free_link: cython.double[STATES]  # type: ignore[valid-type]
+    A measurement is three calls: fill `jacobian`, `innovate`, and then `update` unless it is gated.
+    """
 
-    def __init__(self) -> None:
-        self.error = [0.0 for _ in range(STATES)]
-        self.covariance = [0.0 for _ in range(COVARIANCE_CELLS)]
-        self.drive = [0.0 for _ in range(DRIVE_CELLS)]  # The transition matrix less the identity.
-        self.driven = [0.0 for _ in range(DRIVE_CELLS)]
-        self.slope = [0.0 for _ in range(STATES)]  # The next measurement's Jacobian.
-        self.link = [0.0 for _ in range(STATES)]
-        self.free_link = [0.0 for _ in range(STATES)]
+    size: cython.int
+    dynamic: cython.int  # This many of the first states change with others.
+    error: cython.double[LARGE]  # type: ignore[valid-type]
+    covariance: cython.double[LARGE * LARGE]  # type: ignore[valid-type]
+    transition: cython.double[MOST_DYNAMIC * LARGE]  # type: ignore[valid-type]  # F - I
+    propagated: cython.double[MOST_DYNAMIC * LARGE]  # type: ignore[valid-type]  # F P
+    jacobian: cython.double[LARGE]  # type: ignore[valid-type]  # H
+    cross_covariance: cython.double[LARGE]  # type: ignore[valid-type]  # P H'
+    innovation: float
+    state_variance: float  # H P H'
+
+    def __init__(self, size: cython.int, dynamic: cython.int) -> None:
+        self.size, self.dynamic = size, dynamic
+        self.error = [0.0 for _ in range(LARGE)]
+        self.covariance = [0.0 for _ in range(LARGE * LARGE)]
+        self.transition = [0.0 for _ in range(MOST_DYNAMIC * LARGE)]
+        self.propagated = [0.0 for _ in range(MOST_DYNAMIC * LARGE)]
+        self.jacobian = [0.0 for _ in range(LARGE)]
+        self.cross_covariance = [0.0 for _ in range(LARGE)]
+        self.innovation = self.state_variance = 0.0
 
     @cython.cfunc
     def clear(self) -> None:
-        for cell in range(COVARIANCE_CELLS):
+        for cell in range(LARGE * LARGE):
             self.covariance[cell] = 0.0
-        for state in range(STATES):
+        for state in range(LARGE):
             self.error[state] = 0.0
 
     @cython.cfunc
+    @cython.inline
     def variance(self, state: cython.int) -> float:
-        return self.covariance[state * (STATES + 1)]
+        return self.covariance[state * (LARGE + 1)]
 
     @cython.cfunc
-    def tilt_variance(self) -> float:
-        return self.variance(TILT) + self.variance(TILT + 1)
-
-    @cython.cfunc
-    def attitude_row(self, axis: cython.int) -> Vector:
-        cell = axis * STATES
+    @cython.inline
+    def row(self, state: cython.int, first: cython.int) -> Vector:
+        """The covariance of one state with three others."""
+        cell: cython.int = state * LARGE + first
         return self.covariance[cell], self.covariance[cell + 1], self.covariance[cell + 2]
 
     @cython.cfunc
-    def widen(self, first: cython.int, count: cython.int, variance: float) -> None:
-        for state in range(first, first + count):
-            self.covariance[state * (STATES + 1)] += variance
+    @cython.inline
+    def block(self, first: cython.int) -> Matrix:
+        return self.row(first, first), self.row(first + 1, first), self.row(first + 2, first)
 
     @cython.cfunc
-    def widen_attitude(self, axis: Vector, variance: float) -> None:
-        """Add doubt about a turn round the unit vector `axis`."""
-        for i in range(3):
-            part = variance * component(axis, i)
-            self.covariance[i * STATES] += part * axis[0]
-            self.covariance[i * STATES + 1] += part * axis[1]
-            self.covariance[i * STATES + 2] += part * axis[2]
+    @cython.inline
+    def widen(self, first: cython.int, count: cython.int, variance: float) -> None:
+        for state in range(first, first + count):
+            self.covariance[state * (LARGE + 1)] += variance
+
+    @cython.cfunc
+    @cython.inline
+    def widen_pair(self, one: cython.int, other: cython.int, covariance: float) -> None:
+        self.covariance[one * LARGE + other] += covariance
+        self.covariance[other * LARGE + one] += covariance
+
+    @cython.cfunc
+    def widen_block(self, first: cython.int, covariance: Matrix) -> None:
+        self.widen(first, 1, covariance[0][0])
+        self.widen(first + 1, 1, covariance[1][1])
+        self.widen(first + 2, 1, covariance[2][2])
+        self.widen_pair(first, first + 1, covariance[0][1])
+        self.widen_pair(first, first + 2, covariance[0][2])
+        self.widen_pair(first + 1, first + 2, covariance[1][2])
 
     @cython.cfunc
     def rescale(self, first: cython.int, count: cython.int, factor: float) -> None:
         for state in range(first, first + count):
-            for other in range(STATES):
-                self.covariance[state * STATES + other] *= factor
-                self.covariance[other * STATES + state] *= factor
+            self.error[state] *= factor
+            for other in range(self.size):
+                self.covariance[state * LARGE + other] *= factor
+                self.covariance[other * LARGE + state] *= factor
 
     @cython.cfunc
-    def reopen(self, first: cython.int, count: cython.int, deviation: float) -> None:
+    def reset(self, first: cython.int, count: cython.int, deviation: float) -> None:
         """Forget what was learnt of some states."""
         self.rescale(first, count, 0.0)
         self.widen(first, count, deviation * deviation)
 
     @cython.cfunc
-    def turn(self, east: cython.int, cosine: float, sine: float) -> None:
-        """Turn the east and north pair of states about the vertical."""
-        for other in range(STATES):
-            self._turn_cells(east * STATES + other, STATES, cosine, sine)
-        for other in range(STATES):
-            self._turn_cells(other * STATES + east, 1, cosine, sine)
-
-    @cython.cfunc
-    def _turn_cells(self, cell: cython.int, stride: cython.int, cosine: float, sine: float) -> None:
-        east, north = self.covariance[cell], self.covariance[cell + stride]
-        self.covariance[cell] = cosine * east - sine * north
-        self.covariance[cell + stride] = sine * east + cosine * north
-
-    @cython.cfunc
-    def set_drive(self, state: cython.int, first: cython.int, values: Vector) -> None:
-        cell = state * STATES + first
-        self.drive[cell], self.drive[cell + 1], self.drive[cell + 2] = values
+    @cython.inline
+    def set_transition(self, state: cython.int, first: cython.int, values: Vector) -> None:
+        cell: cython.int = state * LARGE + first
+        self.transition[cell], self.transition[cell + 1], self.transition[cell + 2] = values
 
     @cython.cfunc
     def predict(self) -> None:
-        """P = F P F', where F differs from the identity in its first rows only."""
-        for i in range(DRIVEN):
-            for k in range(STATES):
-                self.driven[i * STATES + k] = self.covariance[i * STATES + k]
-            for j in range(DRIVERS):
-                factor = self.drive[i * STATES + j]
-                if factor != 0.0:
-                    for k in range(STATES):
-                        self.driven[i * STATES + k] += factor * self.covariance[j * STATES + k]
-        for i in range(DRIVEN):
+        """P = F P F'"""
+        if self.size == SMALL:
+            self._predict(SMALL)
+        else:
+            self._predict(LARGE)
+
+    @cython.cfunc
+    @cython.inline
+    def _predict(self, size: cython.int) -> None:
+        for i in range(self.dynamic):
+            for k in range(size):
+                self.propagated[i * LARGE + k] = self.covariance[i * LARGE + k]
+            for j in range(0, size, 2):  # Two rows at a time halve the loads and stores.
+                even, odd = self.transition[i * LARGE + j], self.transition[i * LARGE + j + 1]
+                if even != 0.0 or odd != 0.0:
+                    for k in range(size):
+                        self.propagated[i * LARGE + k] += self._two_rows(j, k, even, odd)
+        for i in range(self.dynamic):
             for j in range(i + 1):
-                total = self.driven[i * STATES + j]
-                for k in range(DRIVERS):
-                    total += self.driven[i * STATES + k] * self.drive[j * STATES + k]
-                self.covariance[i * STATES + j] = self.covariance[j * STATES + i] = total
-            for k in range(DRIVEN, STATES):
-                total = self.driven[i * STATES + k]
-                self.covariance[i * STATES + k] = self.covariance[k * STATES + i] = total
+                even, odd = self.propagated[i * LARGE + j], 0.0
+                for k in range(0, size, 2):
+                    even += self.propagated[i * LARGE + k] * self.transition[j * LARGE + k]
+                    odd += self.propagated[i * LARGE + k + 1] * self.transition[j * LARGE + k + 1]
+                self.covariance[i * LARGE + j] = self.covariance[j * LARGE + i] = even + odd
+            for k in range(self.dynamic, size):
+                value = self.propagated[i * LARGE + k]
+                self.covariance[i * LARGE + k] = self.covariance[k * LARGE + i] = value
 
     @cython.cfunc
-    def set_slope(self, first: cython.int, values: Vector) -> None:
-        self.slope[first], self.slope[first + 1], self.slope[first + 2] = values
+    @cython.inline
+    def _two_rows(self, row: cython.int, column: cython.int, first: float, second: float) -> float:
+        cell: cython.int = row * LARGE + column
+        return first * self.covariance[cell] + second * self.covariance[cell + LARGE]
 
     @cython.cfunc
-    def measure(self, residual: float, variance: float, spare_tilt: bool) -> float:
-        """Take in one scalar, whose Jacobian is in `slope`, and clear that.
+    @cython.inline
+    def add_jacobian(self, first: cython.int, values: Vector) -> None:
+        self.jacobian[first] += values[0]
+        self.jacobian[first + 1] += values[1]
+        self.jacobian[first + 2] += values[2]
 
-        Returns the variance that the state's own doubt gave the residual.
-        With `spare_tilt`, tilt and velocity get no gain, and the covariance stays true to that
-        (a Schmidt update).
-        """
-        for k in range(STATES):
-            self.link[k] = 0.0
-        for j in range(STATES):
-            factor = self.slope[j]
-            if factor != 0.0:
-                residual -= factor * self.error[j]
-                for k in range(STATES):
-                    self.link[k] += factor * self.covariance[j * STATES + k]
-        doubt = 0.0
-        for j in range(STATES):
-            doubt += self.slope[j] * self.link[j]
-            self.slope[j] = 0.0
-        variance += doubt
+    @cython.cfunc
+    def innovate(self, residual: float) -> float:
+        """The innovation of a scalar that is `residual` above its prediction. Clears `jacobian`."""
+        if self.size == SMALL:
+            self._innovate(residual, SMALL)
+        else:
+            self._innovate(residual, LARGE)
+        return self.innovation
+
+    @cython.cfunc
+    @cython.inline
+    def _innovate(self, residual: float, size: cython.int) -> None:
+        for k in range(size):
+            self.cross_covariance[k] = 0.0
+        for j in range(0, size, 2):
+            even, odd = self.jacobian[j], self.jacobian[j + 1]
+            if even != 0.0 or odd != 0.0:
+                residual -= even * self.error[j] + odd * self.error[j + 1]
+                for k in range(size):
+                    self.cross_covariance[k] += self._two_rows(j, k, even, odd)
+        variance = 0.0
+        for j in range(size):
+            variance += self.jacobian[j] * self.cross_covariance[j]
+            self.jacobian[j] = 0.0
+        self.innovation, self.state_variance = residual, max(variance, 0.0)
+
+    @cython.cfunc
+    def update(self, noise_variance: float) -> None:
+        """Take in the last innovation."""
+        if self.size == SMALL:
+            self._update(noise_variance, SMALL)
+        else:
+            self._update(noise_variance, LARGE)
+
+    @cython.cfunc
+    @cython.inline
+    def _update(self, noise_variance: float, size: cython.int) -> None:
         # Both factors of each product are scaled alike, so that rounding keeps P symmetric.
-        root = 1.0 / sqrt(variance) if variance > 0.0 else 0.0
-        for k in range(STATES):
-            self.free_link[k] = self.link[k] = self.link[k] * root
-        if spare_tilt:
-            self.free_link[TILT] = self.free_link[TILT + 1] = 0.0
-            self.free_link[VELOCITY] = self.free_link[VELOCITY + 1] = 0.0
-        for j in range(STATES):
-            factor = self.link[j]
-            if self.free_link[j] != 0.0:
-                self.error[j] += factor * root * residual
-                for k in range(STATES):
-                    self.covariance[j * STATES + k] -= factor * self.link[k]
-            elif factor != 0.0:
-                for k in range(STATES):
-                    self.covariance[j * STATES + k] -= factor * self.free_link[k]
-        return doubt
+        root = 1.0 / sqrt(max(self.state_variance + noise_variance, 1e-30))
+        for k in range(size):
+            self.cross_covariance[k] *= root
+            self.error[k] += self.cross_covariance[k] * (root * self.innovation)
+        for j in range(size):
+            factor = self.cross_covariance[j]
+            for k in range(size):
+                self.covariance[j * LARGE + k] -= factor * self.cross_covariance[k]
 
     @cython.cfunc
+    @cython.inline
+    def peek(self, first: cython.int) -> Vector:
+        return self.error[first], self.error[first + 1], self.error[first + 2]
+
+    @cython.cfunc
+    @cython.inline
     def take(self, state: cython.int) -> float:
         """The estimated error, which the caller now owns and must apply."""
         value = self.error[state]
@@ -186,5 +211,6 @@ class ErrorState:
         return value
 
     @cython.cfunc
+    @cython.inline
     def take_vector(self, first: cython.int) -> Vector:
         return self.take(first), self.take(first + 1), self.take(first + 2)

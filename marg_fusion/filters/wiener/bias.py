@@ -40,7 +40,6 @@ class TiltBias:
     value: Vector
     spread: Matrix
     tipping_variance: float  # Of the rate at which the error in `value` tips each level axis.
-    rest_change: Vector  # What rest added to `value` in the last step.
     # The pipeline's rest detector consults the field, so this one is fed samples without it.
     without_field: Sample
     block: Block
@@ -63,7 +62,6 @@ class TiltBias:
     def start(self, value: Vector) -> None:
         self.value = value
         self.tipping_variance = 0.0
-        self.rest_change = (0.0, 0.0, 0.0)
         self.rest = RestDetector(value)
         self.without_field.at_rest = False
         self.x_axis.settle((0.0, 0.0, 0.0))
@@ -77,7 +75,6 @@ class TiltBias:
         self, sample: Sample, level: Quaternion, correction: Quaternion, phase: float, noise: float
     ) -> None:
         """`noise` is the variance of the corrections' mean rate over one second."""
-        self.rest_change = (0.0, 0.0, 0.0)
         rows = to_matrix(level)
         self.x_sum = add(self.x_sum, scaled(rows[0], sample.dt))
         self.y_sum = add(self.y_sum, scaled(rows[1], sample.dt))
@@ -85,6 +82,8 @@ class TiltBias:
         self.phase_sum += phase
 
         own = self.without_field
+        if sample.rest_is_given and sample.rest_span_s > 0.0:
+            self._learn_at_rest(sample)
         own.dt, own.blind_s, own.gyro = sample.dt, sample.blind_s, sample.gyro
         own.accel, own.has_accel = sample.accel, sample.has_accel
         if not self.block.fill(own):
@@ -109,7 +108,6 @@ class TiltBias:
         )
 
         own = self.without_field
-        own.rest_is_news = False
         self.rest.judge(self.block, own)
         if own.at_rest:
             self._learn_at_rest(own)
@@ -123,7 +121,6 @@ class TiltBias:
 
     @cython.cfunc
     def _learn_at_rest(self, own: Sample) -> None:
-        before = self.value
         if own.rest_is_news:
             self.value = own.rest_rate
             self._doubt()
@@ -131,7 +128,6 @@ class TiltBias:
         self._measure((1.0, 0.0, 0.0), own.rest_rate[0], variance)
         self._measure((0.0, 1.0, 0.0), own.rest_rate[1], variance)
         self._measure((0.0, 0.0, 1.0), own.rest_rate[2], variance)
-        self.rest_change = subtract(self.value, before)
 
     @cython.cfunc
     def _measure(self, axis: Vector, rate: float, variance: float) -> None:

@@ -64,6 +64,8 @@ class Wiener(Kernel):
     heading: Heading
     gate: SizeGate
     reported_bias: Vector
+    rest_bias: Vector  # What heading may use of tilt_bias.
+    last_bias: Vector
 
     def __init__(self) -> None:
         Kernel.__init__(self)
@@ -71,7 +73,7 @@ class Wiener(Kernel):
         self.gravity, self.tilt_bias, self.heading = Butterworth(), TiltBias(), Heading()
         self.gate = SizeGate(FIELD_PATIENCE_S)
         self.gate.tolerance, self.gate.holdoff_s = FIELD_TOLERANCE, FIELD_HOLDOFF_S
-        self.reported_bias = (0.0, 0.0, 0.0)
+        self.reported_bias = self.rest_bias = self.last_bias = (0.0, 0.0, 0.0)
 
     def configure(self, values: dict[str, Any]) -> None:
         self.gyro_noise = values["gyro_noise"]
@@ -85,8 +87,8 @@ class Wiener(Kernel):
             self.tilt_bias.start(self.tilt_bias.value)
         else:
             self.tilt_bias.start(self.bias)
-            self.heading.drift = 0.0
-        self.reported_bias = self.bias
+            self.rest_bias, self.heading.drift = self.bias, 0.0
+        self.reported_bias, self.last_bias = self.bias, self.tilt_bias.value
         is_first_guess = is_from_one_sample(self.orientation, sample)
         self.age_s = YOUNGEST_S if is_first_guess else SETTLED_S
         self.blind_s = 0.0
@@ -107,7 +109,6 @@ class Wiener(Kernel):
         self._track_heading(sample, up)
         pose = multiply(about_vertical(self.heading.angle_rad), self.level)
         self.orientation = signed_like(pose, self.orientation)
-        self.bias = self.reported_bias = add(self.tilt_bias.value, scaled(up, self.heading.drift))
         self._report_covariance()
 
     @cython.cfunc
@@ -147,14 +148,21 @@ class Wiener(Kernel):
 
     @cython.cfunc
     def _track_heading(self, sample: Sample, up: Vector) -> None:
-        if self.estimates_bias:
-            # Without the field a slow, even turn passes for rest. Heading waits for the pipeline,
-            # which has asked the field.
-            self.heading.shift_drift(-dot(up, self.tilt_bias.rest_change))
-            if sample.rest_span_s > 0.0:
-                drift = dot(up, subtract(sample.rest_rate, self.tilt_bias.value))
-                self.heading.see_rest(drift, sample.rest_span_s, sample.rest_is_news)
+        # Tilt says next to nothing of the bias about the vertical, and without the field a slow,
+        # even turn passes for rest. So heading waits for the pipeline, which has asked the field.
+        if self.estimates_bias and sample.rest_span_s > 0.0:
+            self.heading.shift_drift(dot(up, subtract(self.rest_bias, self.tilt_bias.value)))
+            self.rest_bias = self.last_bias = self.tilt_bias.value
+            drift = dot(up, subtract(sample.rest_rate, self.rest_bias))
+            self.heading.see_rest(drift, sample.rest_span_s, sample.rest_is_news)
+        if sample.has_mag and not self.tilt_bias.without_field.at_rest:  # The field will judge it.
+            self.rest_bias = add(self.rest_bias, subtract(self.tilt_bias.value, self.last_bias))
+        self.last_bias = self.tilt_bias.value
+        unproven = dot(up, subtract(self.tilt_bias.value, self.rest_bias))
+        self.heading.angle_rad += unproven * sample.dt
         self.heading.advance(sample.dt, sample.blind_s)
+        vertical = scaled(up, self.heading.drift - unproven)
+        self.bias = self.reported_bias = add(self.tilt_bias.value, vertical)
         if sample.has_mag and self.gate.admits(norm(sample.mag), sample.dt):
             self.heading.see_field(rotate(self.level, sample.mag), sample.dt)
         self.field_disturbed = sample.has_mag and self.gate.is_disturbed

@@ -31,7 +31,7 @@ from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.status import FusionStatus
 from marg_fusion.pipeline.compiled import COMPILED
-from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.live import CALIBRATION_S, Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
 
 _DEFAULT_FRAME = "imu_link"  # REP-145
@@ -80,6 +80,7 @@ class FusionNode(InboxNode):
         self._inputs.imu.listen(self._inputs.pairing.add_sample)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/zero_yaw", self._zero_yaw)
+        self.create_service(Trigger, "~/calibrate_gyro", self._calibrate_gyro)
         create_wall_timer(self, _TICK_S, self._tick)
         create_wall_timer(self, _REPORT_PERIOD_S, self._report)
         self._setup_problems = self._settings.misspelt(ignoring=FOREIGN)
@@ -178,6 +179,15 @@ class FusionNode(InboxNode):
         if response.success:
             self._pipeline.zero_yaw()
         response.message = "Yaw is now zero." if response.success else "There is no sample yet."
+        return response
+
+    def _calibrate_gyro(
+        self, _request: Trigger.Request, response: Trigger.Response
+    ) -> Trigger.Response:
+        response.success, response.message = self._pipeline.started, "There is no sample yet."
+        if response.success:
+            self._pipeline.calibrate_gyro()
+            response.message = f"Keep the sensor still for {CALIBRATION_S:g} s."
         return response
 
     def _tick(self) -> None:

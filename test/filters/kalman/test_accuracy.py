@@ -48,3 +48,11 @@ def test_the_smoother_beats_offline_vqf_and_the_causal_filter(broad):
     smooth = peers.mean_score(peers.ours("kalman", smooth=True), trials).total_deg
     assert smooth < 0.7 * peers.mean_score(peers.run_offline_vqf, trials).total_deg
     assert smooth < peers.mean_score(kalman.KALMAN, trials).total_deg
+
+
+@pytest.mark.parametrize("delay_s", [4.0, 5.0, 15.0, 18.4, 19.8])
+def test_a_start_in_violent_shaking_finds_the_way_up(broad, delay_s):
+    (trial,) = (trial for name, trial in broad.items() if name.startswith("18_"))
+    error = peers.mean_score(kalman.KALMAN, [kalman.mid_motion(trial, delay_s)])
+    assert error.inclination_deg < 2
+    assert error.total_deg < 6

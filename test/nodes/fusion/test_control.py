@@ -117,6 +117,21 @@ def test_initial_values_zero_yaw_reset_and_turning_the_magnetometer_on(ros, fusi
     assert yaw(fusion.play(still, 1.5)[-1]) == pytest.approx(-2.0, abs=0.02)
 
 
+def test_calibrate_gyro_keeps_yaw_and_bias_learning_stops_live(ros, fusion):
+    fusion.start({"use_mag": False, "kalman.platform": "ground", "kalman.gyro_bias_stddev": 0.001})
+    assert not ros.call(Trigger, "/fusion_node/calibrate_gyro").success
+    parked = simulate(motions.still(), 4.0, 50, replace(PERFECT, gyro_bias=(0, 0, 0.05)))
+    turned = yaw(fusion.play(parked)[-1])
+    assert turned == pytest.approx(0.2, abs=0.01)
+
+    fusion.set(**{"kalman.estimate_bias": False})
+    assert ros.call(Trigger, "/fusion_node/calibrate_gyro").success
+    assert yaw(fusion.play(parked, 4.0)[-1]) == pytest.approx(turned, abs=0.01)
+    creeping = replace(parked, gyro=parked.gyro + np.array([0, 0, 0.001]))
+    before = yaw(fusion.play(creeping, 8.0)[-1])
+    assert yaw(fusion.play(creeping, 12.0)[-1]) - before == pytest.approx(0.004, abs=5e-4)
+
+
 def test_instances_side_by_side_with_namespaces_remapping_and_qos(ros):
     left, right = Fusion(ros, "/left/"), Fusion(ros, "/right/")
     override = "qos_overrides./left/imu/data_raw.subscription.reliability"

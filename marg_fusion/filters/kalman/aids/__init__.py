@@ -1,1 +1,4 @@
-"""What corrects `kalman`: one file for each source of information."""
+"""The sources of information, one a file.
+
+Each makes scalar measurements in the same steps: Jacobian, innovation, noise variance, update.
+"""

@@ -18,30 +18,29 @@ from marg_fusion.filters.common.algebra import (
     scaled,
     subtract,
     transform,
+    transform_back,
     wrapped,
 )
-from marg_fusion.filters.common.shapes import Matrix, Vector
-from marg_fusion.filters.kalman.aids.disturbance import (
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.kalman.errors import ErrorState
+from marg_fusion.filters.kalman.field.disturbance import (
     DISTURBED,
     IRON_ONLY_S,
     RECOVERED,
     Disturbance,
 )
-from marg_fusion.filters.kalman.aids.readings import FieldReadings
-from marg_fusion.filters.kalman.errors import (
-    BIAS,
-    FIELD,
-    HEADING,
-    IRON,
-    MAG_DELAY,
-    SCALE,
-    SWING,
-    ErrorState,
-)
+from marg_fusion.filters.kalman.field.readings import FieldReadings
+from marg_fusion.filters.kalman.heading import BIAS, FIELD_STATES, HEADING
+from marg_fusion.filters.kalman.interval import Interval
 
-READING_NOISE: Final = 0.004  # √s
-MOTION_NOISE: Final = 0.01  # √s, since the field varies from place to place,
-RATE_NOISE: Final = 0.002  # and √s per rad/s, since the delay is never exact.
+MAG_DELAY: Final = FIELD_STATES  # s
+SWING: Final = FIELD_STATES + 1  # rad by which the local field points east of north.
+FIELD: Final = FIELD_STATES + 2  # Two states: its horizontal and vertical parts.
+IRON: Final = FIELD_STATES + 4  # Three states: a field fixed in the sensor.
+
+MOVING_RATE: Final = 0.2  # rad/s that count as half in motion,
+MOVING_ACCEL: Final = 0.4  # and m/s² that do.
+READING_NOISE: Final = 0.007  # √s
 MISFIT_NOISE: Final = 0.6  # √s per unit of misfit,
 MISFIT_STEEPNESS: Final = 4.0  # and √s per unit of its square.
 MISFIT_MEMORY_S: Final = 1.0
@@ -49,26 +48,22 @@ TILT_MEMORY_S: Final = 3.0  # How long a tilt error lasts, and so passes for a f
 DELAY_PRIOR_S: Final = 0.02
 LONGEST_DELAY_S: Final = 0.2
 IRON_PRIOR: Final = 0.004
-IRON_WALK: Final = 0.0001  # per √s
+IRON_WALK: Final = 0.0006  # per √s in motion.
 FIELD_PRIOR: Final = 0.2
-FIELD_WALK: Final = 0.001  # per √s at rest,
-FIELD_WALK_MOVING: Final = 0.004  # and in motion.
+FIELD_WALK: Final = 0.004  # per √s in motion.
 SWING_RAD: Final = 0.014  # How far a clean indoor field strays from north,
 SWING_MEMORY_S: Final = 180.0  # and for how long in motion.
-SWING_REST_SHARE: Final = 0.02  # At rest it changes this much as fast.
 SWING_PER_CHANGE: Final = 0.4  # A field that changes in size or dip swings too.
 CHANGE_MEMORY_S: Final = 5.0
 DRIFT_MEMORY_S: Final = 3.0
 DRIFT_ALLOWED_RAD: Final = 0.07  # A heading this far from a clean field is the gyro's fault.
 DRIFT_HEADING: Final = 0.07  # per √s: how such an excess reopens the heading,
-DRIFT_BIAS: Final = 0.005  # the bias,
-DRIFT_SCALE: Final = 0.008  # and the scale.
+DRIFT_BIAS: Final = 0.005  # and the bias.
+UNEVEN_MEMORY_S: Final = 60.0
 REFIT_GAIN: Final = 1.5  # per √s: how fast a misfit reopens the model during a disturbance.
 GOOD_FIT: Final = 0.03  # A distance between two fields that is as good as none.
 SURE_FIT_RAD: Final = 0.25  # How well a hard iron fit must know north to be accepted early.
 LEVEL_ENOUGH_RAD: Final = 0.045  # Until tilt is this sure, no reading can define the field.
-YOUNG_S: Final = 10.0  # A field defined this recently falls with the tilt that it was seen by.
-SLEW_RATE: Final = 0.3  # rad/s at which heading turns to a newly accepted field.
 
 
 @cython.cfunc
@@ -86,7 +81,7 @@ def difference(seen: Vector, model: Vector) -> Vector:
 
 @cython.final
 @cython.cclass
-class Compass:
+class Magnetometer:
     errors: ErrorState
     readings: FieldReadings
     disturbance: Disturbance
@@ -96,9 +91,12 @@ class Compass:
     settled_field: Vector
     home_field: Vector  # The model as it last was undisturbed.
     home_iron: Vector
+    usual_field: Vector
+    uneven_power: float
     misfit_power: float
     drift_rad: float  # The lasting part of the heading residual.
-    owed_turn_rad: float  # What remains of the turn to a newly accepted field.
+    tilt_variance: float
+    owed_turn_rad: float  # To a newly accepted field.
 
     def __init__(self, errors: ErrorState) -> None:
         self.errors = errors
@@ -111,6 +109,8 @@ class Compass:
         self.readings.forget()
         self.disturbance.forget()
         self.misfit_power = self.drift_rad = self.owed_turn_rad = self.waited_s = self.age_s = 0.0
+        self.tilt_variance = self.uneven_power = 0.0
+        self.usual_field = (0.0, 0.0, 0.0)
         self.field = self.settled_field = self.home_field = self.home_iron = (0.0, 0.0, 0.0)
 
     @cython.cfunc
@@ -119,30 +119,36 @@ class Compass:
         self.readings.per_unit = 1.0 / norm(mag)
         seen = as_local_field(transform(rotation, scaled(mag, self.readings.per_unit)))
         self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
-        self.errors.reopen(MAG_DELAY, 1, DELAY_PRIOR_S)
-        self.errors.reopen(SWING, 1, SWING_RAD)
-        self.errors.reopen(FIELD, 2, FIELD_PRIOR)
-        self.errors.reopen(IRON, 3, IRON_PRIOR)
+        self.errors.reset(MAG_DELAY, 1, DELAY_PRIOR_S)
+        self.errors.reset(SWING, 1, SWING_RAD)
+        self.errors.reset(FIELD, 2, FIELD_PRIOR)
+        self.errors.reset(IRON, 3, IRON_PRIOR)
 
     @cython.cfunc
-    def correct(self, span_s: float, rate_squared: float, motion: float, is_level: bool) -> None:
-        """Measure with the readings so far. `motion` runs from 0 at rest to 1."""
-        self.waited_s += span_s
+    def update(self, interval: Interval, tilt: Quaternion, tilt_variance: float) -> None:
+        """Measure with the interval's readings, after correcting them by `tilt`."""
+        self.waited_s += interval.span_s
         if self.readings.count == 0.0:
             if self.waited_s > IRON_ONLY_S:  # With no readings there is no disturbance to tell of.
                 self._return_home()
             return
         span_s, self.waited_s = min(self.waited_s, 1.0), 0.0
+        self.tilt_variance = tilt_variance
+        rate_squared = interval.rate_energy / interval.span_s
+        force = scaled(interval.kick, 1.0 / (interval.span_s * MOVING_ACCEL))
+        stir = rate_squared / MOVING_RATE**2 + force[0] * force[0] + force[1] * force[1]
+        motion = stir / (stir + 1.0)  # From 0 at rest to 1.
+        self.readings.turn(tilt)
         world = self.readings.mean()
         if not 0.25 < self.home_field[1] ** 2 + self.home_field[2] ** 2 < 4.0:
-            self._undefine_field()  # It has crept so far that no threshold here fits it.
-        if self.age_s == 0.0 and not self._define_field(world, is_level):
+            self.undefine_field()  # It has crept so far that no threshold here fits it.
+        if self.age_s == 0.0 and not self._define_field(world):
             self.readings.clear()
             return
         self.age_s += span_s
         self._age(span_s, motion)
         if not self._ends_disturbance(rate_squared, span_s):
-            self._measure(world, span_s, rate_squared, motion)
+            self._measure(world, span_s, motion)
         self.readings.clear()
 
     @cython.cfunc
@@ -162,11 +168,11 @@ class Compass:
         elif disturbance.is_a_new_field():
             self._accept(as_local_field(disturbance.candidate), self.home_iron)
         elif disturbance.is_new_iron(fit_is_sure):
-            self._accept(add(self.field, (self.owed_turn_rad, 0.0, 0.0)), self.readings.iron)
+            self._accept(self.field, self.readings.iron)
         return not disturbance.is_on
 
     @cython.cfunc
-    def _define_field(self, world: Vector, is_level: bool) -> bool:
+    def _define_field(self, world: Vector) -> bool:
         """Follow the readings loosely while tilt is in doubt; true once it no longer is."""
         errors = self.errors
         size = norm(world) + TINY
@@ -174,43 +180,30 @@ class Compass:
         self.field = self.settled_field = self.home_field = (0.0, seen[1], seen[2])
         self.readings.iron = self.home_iron = (0.0, 0.0, 0.0)
         self.readings.per_unit = min(self.readings.per_unit / size, 1.0 / TINY)
-        is_sure = is_level or errors.tilt_variance() < 2.0 * LEVEL_ENOUGH_RAD**2
-        if is_sure and fabs(size - 1.0) < DISTURBED:
+        is_sure = self.tilt_variance < 2.0 * LEVEL_ENOUGH_RAD**2
+        if is_sure and max(fabs(size - 1.0), fabs(seen[0]) * seen[1]) < DISTURBED:
             return True
-        errors.error[HEADING] += 0.5 * seen[0]
+        errors.error[HEADING] = 0.5 * seen[0]
         return False
 
     @cython.cfunc
-    def doubt_start(self) -> None:
-        """Tilt was wrong; a field defined just now was then wrong too."""
-        if self.age_s < YOUNG_S and self.readings.per_unit > 0.0:
-            self._undefine_field()
-
-    @cython.cfunc
-    def _undefine_field(self) -> None:
+    def undefine_field(self) -> None:
         self._return_home()
         self.age_s = self.misfit_power = self.drift_rad = 0.0
         self.disturbance.departure_power = 0.0
-        self.errors.reopen(FIELD, 2, FIELD_PRIOR)
+        self.errors.reset(FIELD, 2, FIELD_PRIOR)
 
     @cython.cfunc
-    def unanchor(self) -> None:
-        """Find north afresh, so that a second pass over the readings adds no false certainty."""
-        if self.age_s > 0.0 and not self.disturbance.is_on:
-            self.errors.reopen(HEADING, 1, sqrt(self.errors.variance(HEADING)) + 4.0 * SWING_RAD)
-            self.errors.reopen(SWING, 1, SWING_RAD)
-            self.field = (0.0, self.field[1], self.field[2])
-            if dot(self.readings.iron, self.readings.iron) < GOOD_FIT**2:
-                self.readings.iron = (0.0, 0.0, 0.0)
-                self.errors.reopen(IRON, 3, IRON_PRIOR)
-                self.errors.reopen(FIELD, 2, GOOD_FIT)
+    def reverse(self) -> None:
+        self.readings.delay_s = -self.readings.delay_s
+        self.errors.rescale(MAG_DELAY, 1, -1.0)
 
     @cython.cfunc
     def _age(self, span_s: float, motion: float) -> None:
         if self.disturbance.is_on:
             return
         errors = self.errors
-        kept = exp(-span_s * (motion + SWING_REST_SHARE) / SWING_MEMORY_S)
+        kept = exp(-span_s * motion / SWING_MEMORY_S)
         self.field = (kept * self.field[0], self.field[1], self.field[2])
         self.settled_field = blend(
             self.settled_field, self.field, span_s / (span_s + CHANGE_MEMORY_S)
@@ -221,17 +214,17 @@ class Compass:
         swing = SWING_PER_CHANGE**2 * (change[1] * change[1] + change[2] * change[2]) * span_s
         errors.rescale(SWING, 1, kept)
         errors.widen(SWING, 1, SWING_RAD**2 * (1.0 - kept * kept) + swing)
-        errors.widen(FIELD, 2, (FIELD_WALK**2 + FIELD_WALK_MOVING**2 * motion) * span_s)
-        errors.widen(IRON, 3, IRON_WALK**2 * span_s)
+        errors.widen(FIELD, 2, FIELD_WALK**2 * motion * span_s)
+        errors.widen(IRON, 3, IRON_WALK**2 * motion * span_s)
         self.home_field, self.home_iron = self.field, self.readings.iron
 
     @cython.cfunc
     def _misfit(self, seen: Vector, model: Vector) -> float:
         """The squared distance between two fields, less what our own doubts can explain."""
         errors = self.errors
-        gap = difference(seen, (model[0] + self.owed_turn_rad + self.drift_rad, model[1], model[2]))
+        gap = difference(seen, (model[0] + self.drift_rad, model[1], model[2]))
         across = gap[0] * gap[0] - 4.0 * model[1] * model[1] * errors.variance(HEADING)
-        doubt = errors.tilt_variance()
+        doubt = self.tilt_variance
         if not self.disturbance.is_on:
             doubt += max(errors.variance(FIELD) - GOOD_FIT * GOOD_FIT, 0.0)
         return max(max(across, 0.0) + gap[1] * gap[1] + gap[2] * gap[2] - 4.0 * doubt, 0.0)
@@ -242,10 +235,10 @@ class Compass:
             self.disturbance.is_on = False
             self.field = self.settled_field = self.home_field
             self.readings.iron = self.home_iron
-            self.errors.reopen(IRON, 3, IRON_PRIOR)
+            self.errors.reset(IRON, 3, IRON_PRIOR)
             if self.disturbance.doubts_field():
-                self.errors.reopen(SWING, 1, SWING_RAD)
-                self.errors.reopen(FIELD, 2, GOOD_FIT)
+                self.errors.reset(SWING, 1, SWING_RAD)
+                self.errors.reset(FIELD, 2, GOOD_FIT)
 
     @cython.cfunc
     def _accept(self, field: Vector, iron: Vector) -> None:
@@ -261,43 +254,39 @@ class Compass:
         self._return_home()
 
     @cython.cfunc
-    def _measure(self, world: Vector, span_s: float, rate_squared: float, motion: float) -> None:
+    def _measure(self, world: Vector, span_s: float, motion: float) -> None:
         errors = self.errors
         seen = as_local_field(world)
         misfit = min(self._misfit(seen, self.field), 100.0)
         self.misfit_power += span_s / (span_s + MISFIT_MEMORY_S) * (misfit - self.misfit_power)
         level = max(self.misfit_power, misfit)
-        gap = difference(seen, (self.field[0] + self.owed_turn_rad, self.field[1], self.field[2]))
+        gap = difference(seen, self.field)
         if self.disturbance.is_on:
             self._refit(misfit, span_s)
         else:
+            self._watch_evenness((gap[0], seen[1], seen[2]), span_s)
             self._watch_drift(gap[0] / (fabs(self.field[1]) + GOOD_FIT), level, span_s, motion)
         density = (
             READING_NOISE**2
-            + MOTION_NOISE**2 * motion
-            + RATE_NOISE**2 * rate_squared
             + (MISFIT_NOISE**2 + MISFIT_STEEPNESS**2 * level) * level
-            + TILT_MEMORY_S * errors.tilt_variance()
+            + TILT_MEMORY_S * self.tilt_variance
         )
         variance = density / (span_s + 1e-12)
         east, north = world[0] / (seen[1] + 1e-12), world[1] / (seen[1] + 1e-12)
-        errors.slope[HEADING] = errors.slope[SWING] = self.field[1]
+        errors.jacobian[HEADING] = errors.jacobian[SWING] = self.field[1]
         self._measure_along((north, -east, 0.0), gap[0], variance)
-        errors.slope[FIELD] = 1.0
+        errors.jacobian[FIELD] = 1.0
         self._measure_along((east, north, 0.0), gap[1], variance)
-        errors.slope[FIELD + 1] = 1.0
+        errors.jacobian[FIELD + 1] = 1.0
         self._measure_along((0.0, 0.0, 1.0), gap[2], variance)
 
     @cython.cfunc
     def _measure_along(self, direction: Vector, residual: float, variance: float) -> None:
         mean = scaled(direction, 1.0 / self.readings.count)
-        rows = self.readings.rotation_sum
-        in_sensor = add(
-            add(scaled(rows[0], mean[0]), scaled(rows[1], mean[1])), scaled(rows[2], mean[2])
-        )
-        self.errors.set_slope(IRON, in_sensor)
-        self.errors.slope[MAG_DELAY] = -dot(mean, self.readings.delay_slope_sum)
-        self.errors.measure(residual, variance, True)
+        self.errors.add_jacobian(IRON, transform_back(self.readings.rotation_sum, mean))
+        self.errors.jacobian[MAG_DELAY] = -dot(mean, self.readings.delay_jacobian_sum)
+        self.errors.innovate(residual)
+        self.errors.update(variance)
 
     @cython.cfunc
     def _refit(self, misfit: float, span_s: float) -> None:
@@ -317,23 +306,28 @@ class Compass:
         excess *= span_s / (1.0 + level / GOOD_FIT**2)
         errors.widen(HEADING, 1, DRIFT_HEADING**2 * excess)
         errors.widen(BIAS, 3, DRIFT_BIAS**2 * excess * motion)
-        for axis in range(3):
-            errors.widen(SCALE + 4 * axis, 1, DRIFT_SCALE**2 * excess * motion)
 
     @cython.cfunc
-    def north_doubt(self) -> float:
-        """Further heading variance, while north is known or suspected to be elsewhere."""
+    def _watch_evenness(self, field: Vector, span_s: float) -> None:
+        weight = span_s / (min(self.age_s, UNEVEN_MEMORY_S) + TINY)
+        self.usual_field = blend(self.usual_field, field, weight)
+        stray = subtract(field, self.usual_field)
+        self.uneven_power += weight * (dot(stray, stray) - self.uneven_power)
+
+    @cython.cfunc
+    def north_variance(self) -> float:
+        """More than the model allows: a field that varies by much is bent by as much."""
         is_suspect = self.disturbance.is_on and self.disturbance.home_is_suspect
         suspected_rad = wrapped(self.field[0]) if is_suspect else 0.0
-        return self.owed_turn_rad**2 + suspected_rad**2
+        bend = max(self.uneven_power - GOOD_FIT**2, 0.0) / (self.field[1] ** 2 + GOOD_FIT**2)
+        return suspected_rad**2 + bend
 
     @cython.cfunc
-    def settle(self, span_s: float) -> float:
+    def settle(self) -> float:
         """Apply the estimated errors. Returns a further turn for the heading to make now."""
         delay_s = self.readings.delay_s + self.errors.take(MAG_DELAY)
         self.readings.delay_s = min(max(delay_s, -LONGEST_DELAY_S), LONGEST_DELAY_S)
         self.field = add(self.field, self.errors.take_vector(SWING))
         self.readings.iron = add(self.readings.iron, self.errors.take_vector(IRON))
-        turn_rad = min(max(self.owed_turn_rad, -SLEW_RATE * span_s), SLEW_RATE * span_s)
-        self.owed_turn_rad -= turn_rad
+        turn_rad, self.owed_turn_rad = self.owed_turn_rad, 0.0
         return turn_rad

@@ -8,11 +8,13 @@ from marg_fusion.filters.common.algebra import (
     blend,
     cross,
     diagonal,
+    product,
     scaled,
     subtract,
+    to_matrix,
     transform,
 )
-from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 
 
 @cython.final
@@ -25,7 +27,7 @@ class FieldReadings:
     past_rate: Vector
     count: float
     field_sum: Vector  # In the world frame.
-    delay_slope_sum: Vector  # How that changes with delay_s.
+    delay_jacobian_sum: Vector  # How that changes with delay_s.
     rotation_sum: Matrix
 
     def __init__(self) -> None:
@@ -40,7 +42,7 @@ class FieldReadings:
     @cython.cfunc
     def clear(self) -> None:
         self.count = 0.0
-        self.field_sum = self.delay_slope_sum = (0.0, 0.0, 0.0)
+        self.field_sum = self.delay_jacobian_sum = (0.0, 0.0, 0.0)
         self.rotation_sum = diagonal(0.0, 0.0, 0.0)
 
     @cython.cfunc
@@ -57,9 +59,17 @@ class FieldReadings:
         bend = scaled(cross(speed, self.past_rate), self.delay_s)
         present = add(reading, scaled(add(speed, scaled(bend, 0.5)), self.delay_s))
         self.field_sum = add(self.field_sum, transform(rotation, present))
-        self.delay_slope_sum = add(self.delay_slope_sum, transform(rotation, add(speed, bend)))
+        self.delay_jacobian_sum = add(
+            self.delay_jacobian_sum, transform(rotation, add(speed, bend))
+        )
         self.rotation_sum = accumulate(self.rotation_sum, rotation, 1.0)
         self.count += 1.0
+
+    @cython.cfunc
+    def turn(self, correction: Quaternion) -> None:
+        matrix = to_matrix(correction)
+        self.field_sum = transform(matrix, self.field_sum)
+        self.rotation_sum = product(matrix, self.rotation_sum)
 
     @cython.cfunc
     def mean(self) -> Vector:

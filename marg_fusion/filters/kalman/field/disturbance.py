@@ -20,6 +20,7 @@ CANDIDATE_MEMORY_S: Final = 5.0
 PROVING_RAD: Final = 6.0  # Turning that a home field must hold through to be free of suspicion.
 TURNING: Final = 0.1  # rad/s
 QUICK_FIT_S: Final = 3.0
+QUICK_FIT_RAD: Final = 2.0
 
 
 @cython.final
@@ -35,6 +36,7 @@ class Disturbance:
     lasted_s: float
     recovered_s: float
     fitting_s: float
+    fitting_rad: float
     candidate_s: float
 
     def __init__(self) -> None:
@@ -44,7 +46,7 @@ class Disturbance:
     @cython.cfunc
     def forget(self) -> None:
         self.is_on = self.home_is_suspect = False
-        self.departure_power = self.proving_rad = 0.0
+        self.departure_power = self.proving_rad = self.fitting_rad = 0.0
         self.lasted_s = self.recovered_s = self.fitting_s = self.candidate_s = 0.0
         self.candidate = (0.0, 0.0, 0.0)
 
@@ -65,6 +67,8 @@ class Disturbance:
         self.lasted_s += span_s
         is_home = self.departure_power < RECOVERED**2
         self.recovered_s = self.recovered_s + span_s if is_home else 0.0
+        turn_rad = self.fitting_rad + sqrt(rate_squared) * span_s
+        self.fitting_rad = turn_rad if fits and self.fitting_s > 0.0 else 0.0
         self.fitting_s = self.fitting_s + span_s if fits else 0.0
         stray = subtract(world, self.candidate)
         is_steady = dot(stray, stray) < DISTURBED**2 * dot(self.candidate, self.candidate)
@@ -85,7 +89,12 @@ class Disturbance:
         """A fit must outlast the time in which a world-fixed field would have been accepted,
         unless turning has shown that the home field itself was read through hard iron.
         """
-        if fit_is_sure and self.home_is_suspect and self.candidate_s < QUICK_FIT_S < self.fitting_s:
+        if (
+            fit_is_sure
+            and self.home_is_suspect
+            and self.candidate_s < QUICK_FIT_S
+            and self.fitting_rad > QUICK_FIT_RAD
+        ):
             return True
         return self.fitting_s > self.acceptance_s + 2.0 * IRON_ONLY_S
 

@@ -1,0 +1,213 @@
+"""Vehicles and carried sensors, without a magnetometer: the default filter against VQF.
+
+The measures are those of data/field/README.md in the shared data, which credits each source.
+"""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import vqf
+
+from benchmarks import peers
+from marg_fusion import fuse, rotation
+from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.recordings import Recording
+from marg_fusion.rotation import Array
+
+SETTLING_S = 5.0
+WORSE_DEG = 5.0
+# The folders of the data, and what a user would give as `platform` for each.
+PLATFORMS = {
+    "car": "ground",
+    "wheeled": "ground",
+    "multirotor": "multirotor",
+    "fixed_wing": "fixed_wing",
+    "handheld": "handheld",
+}
+BAD_MAGNETOMETERS = ("comma",)
+
+
+@dataclass(frozen=True)
+class Drive:
+    platform: str
+    name: str
+    recording: Recording
+    truth_error_rad: float
+
+    @property
+    def source(self) -> str:
+        return self.name.partition("-")[0]
+
+    @property
+    def scored(self) -> np.ndarray:
+        t = self.recording.t
+        return np.isfinite(self.recording.truth).all(axis=1) & (t > t[0] + SETTLING_S)
+
+
+class Result(NamedTuple):
+    """Degrees, and shares of the scored samples."""
+
+    tilt: float
+    heading: float
+    tilt_inside: float = np.nan
+    heading_inside: float = np.nan
+    tilt_deviation: float = np.nan
+    jump: float = np.nan
+
+
+def drives(pattern: str = "*") -> list[Drive]:
+    found = []
+    for path in sorted(peers.data_folder().glob(f"field/*/{pattern}.npz")):
+        with np.load(path) as file:
+            arrays = {key: np.ascontiguousarray(file[key], float) for key in file}
+        columns = (arrays.get(key) for key in ("t", "gyro", "accel", "mag", "truth"))
+        error_rad = np.radians(arrays["truth_error_deg"].item())
+        found.append(Drive(path.parent.name, path.stem, Recording(*columns), error_rad))
+    return found
+
+
+def with_sound_magnetometer(chosen: Iterable[Drive]) -> list[Drive]:
+    return [d for d in chosen if d.recording.mag is not None and d.source not in BAD_MAGNETOMETERS]
+
+
+def errors_rad(orientation: Array, drive: Drive) -> tuple[Array, Array]:
+    """Tilt, and heading less its first value, at the scored samples."""
+    rows = drive.scored
+    w, x, y, z = rotation.multiply(
+        orientation[rows], rotation.conjugate(drive.recording.truth[rows])
+    ).T
+    heading = np.unwrap(2 * np.arctan2(z, w))
+    return 2 * np.arctan2(np.hypot(x, y), np.hypot(w, z)), heading - heading[0]
+
+
+def _rms_deg(angles_rad: Array) -> float:
+    return float(np.degrees(np.sqrt(np.mean(angles_rad**2))))
+
+
+def largest_jump_deg(estimate: Estimate, recording: Recording) -> float:
+    """The largest step of the output that the gyro does not explain."""
+    t, q = recording.t, estimate.orientation
+    turn = (recording.gyro - estimate.gyro_bias)[1:] * np.diff(t)[:, None]
+    expected = rotation.multiply(q[:-1], rotation.from_rotation_vector(turn))
+    return float(
+        np.degrees(rotation.angle_between(expected, q[1:])[t[1:] > t[0] + SETTLING_S]).max()
+    )
+
+
+def run(drive: Drive, use_mag: bool = False, **parameters: object) -> Result:
+    t, gyro, accel, mag = drive.recording.samples
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        estimate = fuse(t, gyro, accel, mag if use_mag else None, **parameters)
+    tilt, heading = errors_rad(estimate.orientation, drive)
+    covariance, truth_variance = estimate.covariance[drive.scored], drive.truth_error_rad**2
+    tilt_variance = covariance[:, 0, 0] + covariance[:, 1, 1]
+    return Result(
+        _rms_deg(tilt),
+        _rms_deg(heading),
+        np.mean(tilt**2 < 3 * (tilt_variance + truth_variance)),
+        np.mean(heading**2 < 3.84 * (covariance[:, 2, 2] + truth_variance)),
+        _rms_deg(np.sqrt(tilt_variance)),
+        largest_jump_deg(estimate, drive.recording),
+    )
+
+
+def run_vqf(drive: Drive, use_mag: bool = False) -> Result:
+    t, gyro, accel, mag = drive.recording.samples
+    peer = vqf.VQF((t[-1] - t[0]) / (len(t) - 1))
+    if use_mag:  # It takes zeros for no reading.
+        orientation = peer.updateBatch(gyro, accel, np.nan_to_num(mag))["quat9D"]
+    else:
+        orientation = peer.updateBatch(gyro, accel)["quat6D"]
+    return Result(*map(_rms_deg, errors_rad(orientation, drive)))
+
+
+def heading_limit_deg(drive: Drive) -> float:
+    """Beyond this, heading is badly worse than both VQF's and plain Madgwick's."""
+    plain = run(drive, filter="madgwick", rest_bias=False)
+    return max(run_vqf(drive).heading, plain.heading) + WORSE_DEG
+
+
+def by_source(chosen: Iterable[Drive], runner: Callable[[Drive], Result]) -> dict:
+    """Each source's results, as an array with a row for each recording."""
+    rows = defaultdict(list)
+    for drive in chosen:
+        rows[drive.platform, drive.source].append(runner(drive))
+    return {key: np.array(values) for key, values in rows.items()}
+
+
+def summary(ours: dict, theirs: dict, platform: str) -> Result:
+    """Ratios to VQF for the two errors; the tilt deviation as a multiple of the error."""
+    keys = [key for key in ours if key[0] == platform]
+    means, peer = (np.array([table[key].mean(axis=0) for key in keys]) for table in (ours, theirs))
+    ratios = np.exp(np.log(means[:, :2] / peer[:, :2]).mean(axis=0))
+    deviation = np.exp(np.log(means[:, 4] / means[:, 0]).mean())
+    jump = max(ours[key][:, 5].max() for key in keys)
+    return Result(*ratios, *means[:, 2:4].mean(axis=0), deviation, jump)
+
+
+def print_sources(ours: dict, theirs: dict) -> None:
+    print(f"{'RMS error, degrees':<26}{'tilt':>7}{'VQF':>7}{'heading':>9}{'VQF':>7}")
+    for key, rows in ours.items():
+        (tilt, heading), peer = rows.mean(axis=0)[:2], theirs[key].mean(axis=0)
+        print(f"{' '.join(key):<26}{tilt:>7.2f}{peer[0]:>7.2f}{heading:>9.1f}{peer[1]:>7.1f}")
+
+
+def print_platforms(label: str, ours: dict, theirs: dict) -> None:
+    print(f"\n{label:<18}{'ratio to VQF':>16}{'inside 95%':>16}{'deviation':>11}{'jump':>6}")
+    print(" " * 18 + f"{'tilt':>8}{'heading':>8}" * 2 + f"{'over error':>11}")
+    for platform in PLATFORMS:
+        r = summary(ours, theirs, platform)
+        print(
+            f"{platform:<18}{r.tilt:>8.2f}{r.heading:>8.2f}{r.tilt_inside:>8.0%}"
+            f"{r.heading_inside:>8.0%}{r.tilt_deviation:>11.1f}{r.jump:>5.1f}°"
+        )
+
+
+def print_worse(everything: list[Drive]) -> None:
+    limits = [heading_limit_deg(drive) for drive in everything]
+    print(f"\nHeading over {WORSE_DEG:g}° worse than both VQF and plain Madgwick")
+    for name in ("kalman", "madgwick", "wiener"):
+        headings = (run(drive, filter=name).heading for drive in everything)
+        worse = [
+            f"{drive.name} ({heading:.0f}° for {limit - WORSE_DEG:.0f}°)"
+            for drive, heading, limit in zip(everything, headings, limits, strict=True)
+            if heading > limit
+        ]
+        print(f"{name}: {', '.join(worse) or 'none'}")
+
+
+def print_smoothed(everything: list[Drive]) -> None:
+    gains = np.array([np.subtract(run(d, smooth=True)[:2], run(d)[:2]) for d in everything])
+    for column, label in enumerate(("tilt", "heading")):
+        worst = everything[gains[:, column].argmax()].name
+        print(
+            f"smoothed less causal {label}: mean {gains[:, column].mean():+.2f}°, "
+            f"worst {gains[:, column].max():+.2f}° ({worst})"
+        )
+
+
+def main() -> None:
+    everything = drives()
+    theirs, ours = by_source(everything, run_vqf), by_source(everything, run)
+    print_sources(ours, theirs)
+    print_platforms("platform auto", ours, theirs)
+    given = by_source(everything, lambda drive: run(drive, platform=PLATFORMS[drive.platform]))
+    print_platforms("platform given", given, theirs)
+    print_worse(everything)
+    print("\nWith the magnetometer")
+    sound = with_sound_magnetometer(everything)
+    print_sources(
+        by_source(sound, lambda drive: run(drive, use_mag=True)),
+        by_source(sound, lambda drive: run_vqf(drive, use_mag=True)),
+    )
+    print()
+    print_smoothed(everything)
+
+
+if __name__ == "__main__":
+    main()
