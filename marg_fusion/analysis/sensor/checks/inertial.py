@@ -39,9 +39,10 @@ FASTEST_PLAUSIBLE = 70.0  # rad/s
 SLOWEST_TELLING = 0.05
 SAME_FACTOR = 0.05  # As a logarithm; a measured factor this near to a known one is taken for it.
 USUAL_RATES_HZ = (15.0, 4000.0)
-NOISIEST_RATIO = (
-    1.0  # Of the gyro's noise in rad/s to the accelerometer's in m/s², under vibration.
-)
+RANGE_FACTORS = [2.0**octaves for octaves in range(-5, 6) if octaves]
+DECADES = [10.0**power for power in range(-9, 10) if power]
+SLOWEST_IN_DEGREES = 10.0  # A lower peak is as likely from a wrong range, in rad/s.
+NOISIEST_RATIO = 1.0  # Of the gyro's noise to the accelerometer's, in SI, under vibration.
 CLEARLY_BETTER = 0.5
 # Misfits that a sound sensor shows, so that neither witness outvotes the other by being perfect.
 GRAVITY_FLOOR = 0.025
@@ -82,6 +83,16 @@ class Motion:
         if self.tells(1.0) and self.misfit(1.0) < min(self.misfit(0.85), self.misfit(1.18)):
             return 1.0
         return self._least(self.misfit)
+
+    def likely_factor(self, measured: float) -> float:
+        """A common factor that fits about as well as the measured one, if there is one."""
+        fitting = [
+            factor
+            for factor in (DEGREE, *RANGE_FACTORS, *DECADES)
+            if abs(math.log(factor / measured)) < 2 * SAME_UNIT
+            and self.misfit(factor) < 1.3 * self.misfit(measured)
+        ]
+        return DEGREE if DEGREE in fitting else min(fitting, key=self.misfit, default=measured)
 
     def scale_by_field(self) -> float | None:
         """A wrong scale that the field alone shows, whatever the iron, as in level turns."""
@@ -129,21 +140,23 @@ def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
         is_off = abs(math.log(best)) > SAME_UNIT and motion.misfit(best) < 0.6 * motion.misfit(1.0)
         if motion.tells(best) and is_off:
             evidence = "only then do the other sensors turn with it"
-            is_near_degrees = abs(math.log(best / DEGREE)) < 2 * SAME_UNIT
-            if is_near_degrees and motion.misfit(DEGREE) < 1.3 * motion.misfit(best):
+            factor = motion.likely_factor(best)
+            if factor == DEGREE:
                 return _wrong_gyro(readings, DEGREE, evidence)
             if motion.misfit(best) < 0.7 * CLEARLY_BETTER * motion.misfit(1.0):
-                return _wrong_stamps(readings, best) or _wrong_gyro(readings, best, evidence)
+                evidence += f" (measured: {best:.3g})"
+                return _wrong_stamps(readings, factor) or _wrong_gyro(readings, factor, evidence)
         if not motion.tells(1.0) and (scale := motion.scale_by_field()):
-            evidence = "only then does the field turn with it"
+            evidence = f"only then does the field turn with it (measured: {scale:.3g})"
             return _wrong_stamps(readings, scale) or _wrong_gyro(readings, scale, evidence)
     findings = screen(readings).findings
-    if "gyro_in_degrees" in findings:
+    if "gyro_in_degrees" in findings and _only_degrees_explain(readings):
         return _wrong_gyro(readings, DEGREE, "it turns far more than the other sensors")
-    if "gyro_scale" in findings:
+    if findings.keys() & {"gyro_in_degrees", "gyro_scale"}:
         message = (
-            "The gyro reads far more than the sensor turns: a wrong range, or stamps in the wrong "
-            "unit. To measure the factor, tilt the sensor slowly to and fro."
+            "The gyro reads far more than the sensor turns, and the data cannot tell why: degrees "
+            "per second (gyro_scale 0.0174533), a wrong range, or stamps in the wrong unit. To "
+            "measure the factor, tilt the sensor slowly to and fro."
         )
         return Check("gyro_unit", "problem", message)
     if motion and motion.tells(1.0):
@@ -160,6 +173,14 @@ def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
     return Check("gyro_unit", "unknown", "No turn confirms the unit. Tilt the sensor to and fro.")
 
 
+def _only_degrees_explain(readings: Readings) -> bool:
+    """Whether the readings themselves are too large for a wrong range, or for wrong stamps."""
+    peak = np.percentile(np.linalg.norm(readings.gyro, axis=1), 99.9)
+    if readings.time.period_s > 1 / USUAL_RATES_HZ[0]:
+        return bool(peak > FASTEST_PLAUSIBLE / 2 or _noise_at_rest(readings) > 3 * NOISIEST_GYRO)
+    return bool(peak > SLOWEST_IN_DEGREES or _noise_at_rest(readings) > NOISIEST_GYRO)
+
+
 def _wrong_gyro(readings: Readings, measured: float, evidence: str) -> Check:
     """`measured` is the factor that the readings need."""
     if _noise_at_rest(readings) * measured > NOISIEST_GYRO and measured == DEGREE:
@@ -168,15 +189,15 @@ def _wrong_gyro(readings: Readings, measured: float, evidence: str) -> Check:
     factor = GYRO_UNITS[unit] if unit else measured
     what = f"is in {unit}, not rad/s: {evidence}. Set gyro_scale."
     if unit is None:
-        octaves = round(math.log2(measured))
         cause = "raw counts or a wrong range"
-        if abs(octaves) <= 5 and abs(math.log(measured / 2**octaves)) < SAME_FACTOR:
-            factor, cause = 2.0**octaves, "a wrong full-scale setting"
-        what = f"needs a factor of {measured:.3g}, as with {cause}: {evidence}. Set gyro_scale."
+        for common in RANGE_FACTORS:
+            if abs(math.log(measured / common)) < SAME_FACTOR:
+                factor, cause = common, "a wrong full-scale setting"
+        what = f"needs a factor of {factor:.3g}, as with {cause}: {evidence}. Set gyro_scale."
         other_hz = 1 / (factor * readings.time.period_s)
         if USUAL_RATES_HZ[0] <= other_hz <= USUAL_RATES_HZ[1]:
             what += f" But if the sensor samples at {other_hz:.3g} Hz, mend the stamps instead."
-    figures = {"unit": unit, "factor": factor, "measured_factor": measured}
+    figures = {"unit": unit, "factor": factor}
     changes = readings.times("gyro", factor)
     return Check("gyro_unit", "problem", f"The gyro {what}", figures, changes)
 
@@ -205,12 +226,12 @@ def _wrong_stamps(readings: Readings, factor: float) -> Check | None:
         )
         changes = {"constant_dt": float(f"{1 / true_hz:.5g}")}
         return Check("rate", "problem", message, {"rate_hz": true_hz}, changes)
-    if factor != decade:
+    if off_decade > SAME_UNIT or (nearest_unit(factor, GYRO_UNITS, 0.01) and factor != decade):
         return None
     message = (
-        f"The turns need a factor of {factor:g}, and the data cannot tell where it belongs. If the "
-        f"sensor samples at {true_hz:.4g} Hz, the stamps' unit is wrong: set constant_dt to "
-        f"{1 / true_hz:.4g}. If at {1 / period_s:.4g} Hz, set gyro_scale to {factor:g}."
+        f"The turns need a factor of {factor:.3g}, and the data cannot tell where it belongs. If "
+        f"the sensor samples at {true_hz:.4g} Hz, the stamps' unit is wrong: set constant_dt to "
+        f"{1 / true_hz:.4g}. If at {1 / period_s:.4g} Hz, set gyro_scale to {factor:.3g}."
     )
     return Check("time_or_gyro_unit", "problem", message, {"factor": factor})
 

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marg_fusion.analysis.sensor.checks.inertial import FASTEST_PLAUSIBLE, USUAL_RATES_HZ, observe
+from marg_fusion.analysis.sensor.checks.inertial import (
+    DEGREE,
+    FASTEST_PLAUSIBLE,
+    USUAL_RATES_HZ,
+    observe,
+)
 from marg_fusion.analysis.sensor.checks.verdict import Check, Status
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import runs
@@ -46,7 +51,11 @@ def check_rate(readings: Readings) -> Check:
                 f"{apart}, so they seem to be in {unit}, at {1 / period_s:.1f} Hz. Convert them to "
                 "seconds, or set constant_dt."
             )
-            return Check("rate", "problem", message, figures, {"constant_dt": period_s})
+            changes = {"constant_dt": period_s}
+            is_possible = time.period_s < clock.LONGEST_LIKELY_PERIOD_S and rate_hz < slowest_hz
+            if is_possible and not _turns_together(readings.changed(changes)):
+                break
+            return Check("rate", "problem", message, figures, changes)
     if rate_hz > slowest_hz:
         message = f"{apart}, too little for an IMU. Convert them to seconds, or set constant_dt."
         return Check("rate", "problem", message, figures)
@@ -55,6 +64,11 @@ def check_rate(readings: Readings) -> Check:
         "does, the stamps are not in seconds."
     )
     return Check("rate", "problem", message, figures)
+
+
+def _turns_together(readings: Readings) -> bool:
+    motion = observe(readings)
+    return motion is not None and (motion.tells(1.0) or motion.tells(DEGREE))
 
 
 def _stuck(readings: Readings) -> Check:
