@@ -16,6 +16,7 @@ from marg_fusion.recordings import Recording, read_recording
 # What is truly wrong with the recordings as they are.
 FLAWED = {
     "TStick_Test05_Trial1": {"gyro_clipped"},
+    "TStick_Test06_Trial1": {"gyro_clipped"},
     "TStick_Test10_Trial1": {"gyro_clipped"},
     "phones-nexus5_nodist_runninghand": {"accel_clipped"},
 }

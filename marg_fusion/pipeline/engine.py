@@ -236,7 +236,7 @@ class Engine:
         sample.gyro_clipped = self.screen.gyro_age_s == 0.0 and self.clipping.is_clipped(
             self.screen.gyro_activity,
             sample.dt,
-            not is_duplicate or (sample.mag_is_new and self.screen.field_held_s == 0.0),
+            not is_duplicate or (sample.mag_is_new and not self.screen.field_freeze.is_repeat),
         )
         if sample.gyro_clipped:
             self.log.note(GYRO_CLIPPED)
@@ -277,7 +277,7 @@ class Engine:
         if not self.sample.ends_block:
             return
         self._judge_rest()
-        self.screen.freeze.judge(self.block, self.sample.gyro_clipped)
+        self.screen.judge(self.block, self.sample, self.kernel.bias)
         self.monitor.take(self.block, self.screen, self.rest.bias)
         self.block.clear()
         if self.kernel.uses_rest_bias and self.sample.at_rest:

@@ -115,8 +115,8 @@ _WORDS = {
     ),
     faults.MAG_FROZEN: (
         "mag_frozen",
-        "The magnetometer is stuck at one value while the sensor turns, so heading follows the "
-        "gyro alone. Check its driver and wiring.",
+        "The magnetometer, or one axis of it, is stuck at one value while the sensor turns, so "
+        "heading follows the gyro alone. Check its driver and wiring.",
     ),
     faults.GYRO_SPIKE: (
         "gyro_spike",
@@ -146,10 +146,27 @@ _WORDS = {
 }
 
 
+# A fault that fools other checks speaks alone, as their advice would be wrong.
+_OF_TURNS = (faults.GYRO_IN_DEGREES, faults.GYRO_SCALE, faults.MAG_AXES, faults.MAG_FROZEN)
+_OF_RATES = (faults.MAG_AXES, faults.MAG_FROZEN, faults.GYRO_CLIPPED, faults.GYRO_SPIKE)
+_FOOLS = {
+    faults.STAMP_UNIT: (*_OF_TURNS, faults.BAD_ACCEL, faults.MAG_SILENT),
+    faults.GYRO_FROZEN: (faults.GYRO_IN_DEGREES, faults.GYRO_SCALE),
+    faults.GYRO_IN_DEGREES: _OF_RATES,
+    faults.GYRO_SCALE: _OF_RATES,
+}
+
+
 def describe(tally: Sequence[tuple[int, float]], within_s: float) -> list[Finding]:
     """The findings for the faults last noted `within_s` seconds ago or less."""
+    fooled = {
+        fault
+        for cause, others in _FOOLS.items()
+        for fault in others
+        if tally[cause][0] and tally[cause][1] < tally[fault][1] + RECENT_S
+    }
     return [
         Finding(*_WORDS[fault], count)
         for fault, (count, age_s) in enumerate(tally)
-        if count and age_s <= within_s
+        if count and age_s <= within_s and fault not in fooled
     ]

@@ -1,16 +1,16 @@
-"""Notices a sensor, or one axis of it, that has stopped changing, as on a hung bus.
+"""Notices a sensor, or some axes of it, that has stopped changing, as on a hung bus.
 
 Sound readings stand still too: a simulator's, a coarse or quiet sensor's, a gyro's that is zeroed
 at rest, a clipped axis. So a hold counts only on a sensor that has shown noise, and only when it
 far outlasts any that the sensor has come out of by itself.
 """
 
-from math import fabs
+from math import fabs, inf
 from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import GRAVITY, component, dot, norm, unit
+from marg_fusion.filters.common.algebra import GRAVITY, dot, norm, unit
 from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.pipeline.activity import Activity
@@ -25,6 +25,7 @@ OUTLASTS: Final = 8.0  # and this many times longer than ever before.
 LIVELY_SHARE: Final = 0.7
 LIVELINESS_CHANGES: Final = 16.0  # Length of the running mean of that share.
 ZERO_RATE: Final = 1e-5  # rad/s
+NARROWEST_DEAD_BAND: Final = 0.002  # rad/s
 BRISK_RATE: Final = 0.3  # rad/s; no gyro hides such a rate as rest.
 # A resolution above any sensor's noise, as when two decimals are printed.
 COARSE_RATE: Final = 0.004  # rad/s
@@ -77,42 +78,75 @@ class Hold:
 @cython.cclass
 class AxisHold:
     hold: Hold
+    is_gyro: bool
     others_changes: float  # During the hold.
     value: float  # Its size at the end of the last block, in SI units,
     before: float  # at the end of the block before it got there,
-    record: float  # and the largest of those.
+    record: float  # the largest of those,
+    smallest: float  # and the smallest but zero, which a dead band would keep large.
+    has_changed: bool
+    is_zero: bool  # It read zero all through the last block,
+    may_be_zeroed: bool  # and has been known to come out of that.
 
-    def __init__(self) -> None:
-        self.hold = Hold()
+    def __init__(self, is_gyro: bool) -> None:
+        self.hold, self.is_gyro = Hold(), is_gyro
         self.others_changes = self.value = self.before = self.record = 0.0
+        self.smallest = inf
+        self.has_changed = self.is_zero = self.may_be_zeroed = False
 
     @cython.cfunc
-    def follow(self, value: float, own: float, activity: Activity, span_s: float) -> None:
-        """`own` counts its changes in this block. A span of zero leaves a hold as it is."""
+    def follow(
+        self, value: float, others: float, own: float, activity: Activity, span_s: float
+    ) -> None:
+        """`others` is the lesser of the other axes. `own` counts its changes in this block."""
         if own > 0.0:
             self.hold.end(own / max(activity.changes, 1), activity.changes)
             self.others_changes = 0.0
             self.before, self.value = self.value, value
             self.record = max(self.record, value)
-        elif span_s > 0.0:
-            self.hold.extend(span_s, activity.changes)
-            self.others_changes += activity.x_changes + activity.y_changes + activity.z_changes
-            if self.record == 0.0:
-                self.before = self.value = self.record = value
+            if ZERO_RATE < value < self.smallest:
+                self.smallest = value
+            self.may_be_zeroed |= self.is_zero
+            self.has_changed, self.is_zero = True, False
+            return
+        self.is_zero = self.is_gyro and value < ZERO_RATE
+        if self.is_zero and not self._is_zero_odd(others, activity):
+            return
+        self.hold.extend(span_s, activity.changes)
+        self.others_changes += activity.x_changes + activity.y_changes + activity.z_changes
+        if self.record == 0.0:
+            self.before = self.value = self.record = value
 
     @cython.cfunc
-    def judge(self, narrowest_range: float) -> bool:
+    def _is_zero_odd(self, others: float, activity: Activity) -> bool:
+        """A gyro may zero an axis at rest, but hardly while both others turn briskly.
+
+        Nor has it a dead band, if it has given values far below the others' noise.
+        """
+        return others >= BRISK_RATE or (
+            others > ZERO_RATE
+            and not self.may_be_zeroed
+            and self.smallest < min(activity.usual_step() / RACING, NARROWEST_DEAD_BAND)
+        )
+
+    @cython.cfunc
+    def judge(self, is_racing: bool) -> None:
+        """Both other axes must keep changing; or one, if that races."""
         hold = self.hold
         if not hold.is_stuck and hold.outlasts(AXIS_HOLD_S, AXIS_HOLD_SAMPLES):
-            is_clipped = self.value >= max(narrowest_range, self.record) and (
-                4.0 * self.before > self.value
-            )
+            limit = NARROWEST_RANGE if self.is_gyro else NARROWEST_ACCEL_RANGE
+            is_clipped = self.value >= max(limit, self.record) and 4.0 * self.before > self.value
+            witnesses = 1.0 if is_racing and self.has_changed else 2.0
             hold.is_stuck = (
                 not is_clipped
                 and hold.was_lively > 0.5
-                and self.others_changes > 2.0 * LIVELY_SHARE * hold.samples
+                and self.others_changes > witnesses * LIVELY_SHARE * hold.samples
             )
-        return hold.is_stuck
+
+    @cython.cfunc
+    def thaw(self, step: float) -> None:
+        if self.hold.is_stuck and step != 0.0:
+            self.hold.end(1.0, 0.0)
 
 
 @cython.final
@@ -124,14 +158,13 @@ class SensorHold:
     x: AxisHold
     y: AxisHold
     z: AxisHold
-    stuck_axis: cython.int  # -1 for none.
     counted: cython.longlong  # Samples up to the end of the last block.
 
     def __init__(self, activity: Activity, is_gyro: bool) -> None:
         self.activity, self.is_gyro = activity, is_gyro
         self.whole = Hold()
-        self.x, self.y, self.z = AxisHold(), AxisHold(), AxisHold()
-        self.stuck_axis, self.counted = -1, 0
+        self.x, self.y, self.z = AxisHold(is_gyro), AxisHold(is_gyro), AxisHold(is_gyro)
+        self.counted = 0
 
     @cython.cfunc
     def size(self) -> float:
@@ -155,26 +188,33 @@ class SensorHold:
         activity.note_resolution()
         x, y = fabs(activity.last[0]) * activity.scale, fabs(activity.last[1]) * activity.scale
         z = fabs(activity.last[2]) * activity.scale
-        self.x.follow(x, activity.x_changes, activity, self._telling_s(x, min(y, z), span_s))
-        self.y.follow(y, activity.y_changes, activity, self._telling_s(y, min(x, z), span_s))
-        self.z.follow(z, activity.z_changes, activity, self._telling_s(z, min(x, y), span_s))
-        was_stuck, self.stuck_axis = self.stuck_axis >= 0, -1
+        self.x.follow(x, min(y, z), activity.x_changes, activity, span_s)
+        self.y.follow(y, min(x, z), activity.y_changes, activity, span_s)
+        self.z.follow(z, min(x, y), activity.z_changes, activity, span_s)
         # A coarse axis may stand still while the others flicker, but not while they race.
-        is_telling = not self.is_coarse() or activity.usual_step() > RACING * activity.resolution
-        if activity.is_noisy() and (is_telling or was_stuck):
-            limit = NARROWEST_RANGE if self.is_gyro else NARROWEST_ACCEL_RANGE
-            if self.x.judge(limit):
-                self.stuck_axis = 0
-            elif self.y.judge(limit):
-                self.stuck_axis = 1
-            elif self.z.judge(limit):
-                self.stuck_axis = 2
+        is_racing: bool = activity.usual_step() > RACING * activity.resolution
+        if activity.is_noisy() and (is_racing or not self.is_coarse()):
+            self.x.judge(is_racing)
+            self.y.judge(is_racing)
+            self.z.judge(is_racing)
         activity.restart_counts()
 
     @cython.cfunc
-    def _telling_s(self, own: float, others: float, span_s: float) -> float:
-        """A gyro may zero an axis that is at rest, but hardly while both others turn briskly."""
-        return 0.0 if self.is_gyro and own < ZERO_RATE and others < BRISK_RATE else span_s
+    def is_stuck(self) -> bool:
+        """Wholly, or on any axis."""
+        return (
+            self.whole.is_stuck
+            or self.x.hold.is_stuck
+            or self.y.hold.is_stuck
+            or self.z.hold.is_stuck
+        )
+
+    @cython.cfunc
+    def held_s(self) -> float:
+        """The longest of the holds that count as stuck."""
+        x, y, z = self.x.hold, self.y.hold, self.z.hold
+        by_axis = max(x.held_s * x.is_stuck, y.held_s * y.is_stuck, z.held_s * z.is_stuck)
+        return max(self.whole.held_s * self.whole.is_stuck, by_axis)
 
     @cython.cfunc
     def stands_still(self) -> bool:
@@ -192,8 +232,9 @@ class SensorHold:
         """Believe again, at once, whatever has changed."""
         if self.activity.step_squared > 0.0 and self.whole.is_stuck:
             self.whole.end(1.0, 0.0)
-        if self.stuck_axis >= 0 and component(self.activity.step, self.stuck_axis) != 0.0:
-            self.stuck_axis = -1
+        self.x.thaw(self.activity.step[0])
+        self.y.thaw(self.activity.step[1])
+        self.z.thaw(self.activity.step[2])
 
 
 @cython.final
@@ -202,12 +243,13 @@ class Freeze:
     gyro: SensorHold
     accel: SensorHold
     is_any: bool
+    is_onset: bool  # No sample of this freeze of the gyro has been discarded yet.
     up_when_zeroed: Vector
     tilted_blocks: cython.int  # Since the gyro last read anything but zero.
 
     def __init__(self, gyro: Activity, accel: Activity) -> None:
         self.gyro, self.accel = SensorHold(gyro, True), SensorHold(accel, False)
-        self.is_any = False
+        self.is_any, self.is_onset = False, True
         self.up_when_zeroed = (0.0, 0.0, 0.0)
         self.tilted_blocks = 0
 
@@ -237,11 +279,9 @@ class Freeze:
         )
         gyro.whole.is_stuck |= is_hung or is_dead or gyro.is_frozen()
         accel.whole.is_stuck |= is_hung or accel.is_frozen()
-        self.is_any = (
-            gyro.whole.is_stuck
-            or accel.whole.is_stuck
-            or max(gyro.stuck_axis, accel.stuck_axis) >= 0
-        )
+        self.is_any = gyro.is_stuck() or accel.is_stuck()
+        if not gyro.is_stuck():
+            self.is_onset = True
 
     @cython.cfunc
     def _follow_tilt(self, force: Vector, is_zeroed: bool) -> None:

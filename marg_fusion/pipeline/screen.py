@@ -1,13 +1,12 @@
 """Calibrates raw readings, keeps bad ones from the filter, and carries a slow magnetometer."""
 
-from math import fabs, isnan, nan
+from math import fabs, isnan
 from typing import Final
 
 import cython
 
 from marg_fusion.filters.common.algebra import (
-    component,
-    cross,
+    add,
     diagonal,
     dot,
     from_rotation_vector,
@@ -19,6 +18,7 @@ from marg_fusion.filters.common.algebra import (
     transform,
     unit,
 )
+from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kernel import Sample
 from marg_fusion.pipeline.activity import Activity
@@ -32,6 +32,7 @@ from marg_fusion.pipeline.faults import (
     MAG_SILENT,
     FaultLog,
 )
+from marg_fusion.pipeline.field_freeze import FieldFreeze
 from marg_fusion.pipeline.freeze import Freeze
 from marg_fusion.pipeline.spikes import LEAST_ACCEL_JOLT, Spikes
 
@@ -48,8 +49,6 @@ SPIKE_SQUARED: Final = 900.0  # Thirty times the usual field, or a thirtieth.
 SPIKE_READINGS: Final = 5  # A spike is the new normal after this many readings,
 SPIKE_S: Final = 10.0  # and this long, or as long as the old normal had lasted.
 MAG_HOLD_S: Final = 1.5
-SURE_RATE: Final = 0.2  # rad/s; less may be bias.
-FROZEN_FIELD_RAD: Final = 0.5  # A field that was due to turn by this much, and did not, is frozen.
 
 
 @cython.final
@@ -59,6 +58,8 @@ class Correction:
 
     matrix: Matrix
     offset: Vector
+    raw_axes: Matrix  # Their directions after the correction, a row each.
+    scale: float  # The most that one raw unit becomes.
     is_identity: bool
 
     def __init__(self) -> None:
@@ -67,6 +68,11 @@ class Correction:
     def set(self, matrix: Matrix, offset: Vector) -> None:
         self.matrix = matrix
         self.offset = offset
+        x = transform(matrix, (1.0, 0.0, 0.0))
+        y = transform(matrix, (0.0, 1.0, 0.0))
+        z = transform(matrix, (0.0, 0.0, 1.0))
+        self.raw_axes = unit(x), unit(y), unit(z)
+        self.scale = max(norm(x), norm(y), norm(z))
         self.is_identity = (
             same(matrix[0], (1.0, 0.0, 0.0))
             and same(matrix[1], (0.0, 1.0, 0.0))
@@ -77,16 +83,6 @@ class Correction:
     @cython.cfunc
     def apply(self, raw: Vector) -> Vector:
         return raw if self.is_identity else transform(self.matrix, subtract(raw, self.offset))
-
-    @cython.cfunc
-    def raw_axis(self, axis: cython.int) -> Vector:
-        """What one raw unit along that axis becomes."""
-        rows = self.matrix
-        return component(rows[0], axis), component(rows[1], axis), component(rows[2], axis)
-
-    @cython.cfunc
-    def scale(self) -> float:
-        return max(norm(self.raw_axis(0)), norm(self.raw_axis(1)), norm(self.raw_axis(2)))
 
 
 @cython.final
@@ -100,6 +96,7 @@ class Screen:
     accel_activity: Activity
     spikes: Spikes
     freeze: Freeze
+    field_freeze: FieldFreeze
     use_mag: bool
     gyro_age_s: float
     mag_age_s: float
@@ -110,9 +107,6 @@ class Screen:
     field_spikes: cython.int
     field_is_unrelated: bool  # This reading began a new normal, so the old one says nothing of it.
     gyro_like_degrees: bool  # Too fast to be true, but not if its unit is degrees.
-    last_field: Vector  # Raw.
-    field_held_s: float  # For how long it has repeated,
-    field_due_rad: float  # and by how much it should have turned meanwhile.
     weightless_s: float
     weightless_samples: cython.longlong
     sifted_gyro: Vector  # The last reading that the spike gate may have changed,
@@ -126,8 +120,7 @@ class Screen:
         self.use_mag = True
         self.gyro_age_s = self.mag_age_s = self.accel_size_squared = 0.0
         self.sifted_gyro = self.last_accel = (0.0, 0.0, 0.0)
-        self.last_field = (nan, nan, nan)
-        self.weightless_s = self.field_held_s = self.field_due_rad = 0.0
+        self.weightless_s = 0.0
         self.weightless_samples = 0
         self.gyro_activity, self.accel_activity = Activity(), Activity()
         self.spikes = Spikes(log, self.gyro_activity, self.accel_activity)
@@ -144,12 +137,13 @@ class Screen:
         self.spikes.forget()
         self.sifted_at = -1
         self.freeze = Freeze(self.gyro_activity, self.accel_activity)
+        self.field_freeze = FieldFreeze()
         self.rescale()
 
     @cython.cfunc
     def rescale(self) -> None:
         """Follow a change of the corrections."""
-        self.gyro_activity.scale, self.accel_activity.scale = self.gyro.scale(), self.accel.scale()
+        self.gyro_activity.scale, self.accel_activity.scale = self.gyro.scale, self.accel.scale
 
     @cython.cfunc
     @cython.inline
@@ -165,6 +159,13 @@ class Screen:
             self._sift(sample)
         if self.freeze.is_any:
             self._discard_frozen(sample, bias)
+
+    @cython.cfunc
+    def judge(self, block: Block, sample: Sample, bias: Vector) -> None:
+        """Take a full block, and the sample that ended it."""
+        self.freeze.judge(block, sample.gyro_clipped)
+        if self.use_mag:
+            self.field_freeze.judge(block, bias, self.mag.raw_axes)
 
     @cython.cfunc
     def gyro_as_read(self, sample: Sample) -> Vector:
@@ -199,17 +200,22 @@ class Screen:
         gyro, accel = self.freeze.gyro, self.freeze.accel
         gyro.thaw()
         accel.thaw()
-        if gyro.whole.is_stuck or gyro.stuck_axis >= 0:
+        if gyro.is_stuck():
             self.log.note(GYRO_FROZEN)
-            sample.blind_s = sample.dt
             self.gyro_age_s = GYRO_HOLD_S
-            if gyro.whole.is_stuck:
+            sample.blind_s = sample.dt
+            if self.freeze.is_onset:  # That rate has been believed for the whole hold.
+                sample.blind_s += gyro.held_s()
+                self.freeze.is_onset = False
+            elif gyro.whole.is_stuck:
                 sample.gyro = bias
             else:
-                axis = unit(self.gyro.raw_axis(gyro.stuck_axis))
-                stuck_rate = dot(subtract(sample.gyro, bias), axis)
-                sample.gyro = subtract(sample.gyro, scaled(axis, stuck_rate))
-        if accel.whole.is_stuck or accel.stuck_axis >= 0:
+                rate, axes = subtract(sample.gyro, bias), self.gyro.raw_axes
+                x = scaled(axes[0], dot(rate, axes[0]) * gyro.x.hold.is_stuck)
+                y = scaled(axes[1], dot(rate, axes[1]) * gyro.y.hold.is_stuck)
+                z = scaled(axes[2], dot(rate, axes[2]) * gyro.z.hold.is_stuck)
+                sample.gyro = subtract(sample.gyro, add(add(x, y), z))
+        if accel.is_stuck():
             self.log.note(ACCEL_FROZEN)
             sample.has_accel = False
             self.accel_size_squared = self.weightless_s = 0.0
@@ -267,21 +273,19 @@ class Screen:
             sample.has_mag = False
             return
         is_absent = isnan(raw[0]) and isnan(raw[1]) and isnan(raw[2])
-        if same(raw, self.last_field):
-            if self._is_field_frozen(sample, bias):
-                self.log.note(MAG_FROZEN)
-                sample.has_mag = False
-                self.mag_age_s = 0.0
-                return
-        elif not is_absent:
-            self.field_held_s = self.field_due_rad = 0.0
+        if self.field_freeze.is_any and self.field_freeze.is_frozen(raw):
+            self.log.note(MAG_FROZEN)
+            sample.has_mag = False
+            self.mag_age_s = 0.0
+            return
         if not is_absent:
             field = self.mag.apply(raw)
             # Drivers send zeros for "no reading"; an offset must not make a field of them.
             if fabs(raw[0]) + fabs(raw[1]) + fabs(raw[2]) > 0.0 and self._is_field(
                 field, min(self.mag_age_s, MAG_HOLD_S) + sample.dt
             ):
-                sample.mag, self.last_field = field, raw
+                sample.mag = field
+                self.field_freeze.take(raw)
                 sample.mag_is_new = sample.has_mag = True
                 self.mag_age_s = 0.0
                 return
@@ -293,15 +297,6 @@ class Screen:
         elif sample.has_mag:
             turn_back = scaled(subtract(bias, sample.gyro), sample.dt)
             sample.mag = rotate(from_rotation_vector(turn_back), sample.mag)
-
-    @cython.cfunc
-    def _is_field_frozen(self, sample: Sample, bias: Vector) -> bool:
-        elapsed_s = min(self.mag_age_s, MAG_HOLD_S) + sample.dt
-        rate = subtract(sample.gyro, bias)
-        self.field_held_s += elapsed_s
-        if norm(rate) > SURE_RATE:
-            self.field_due_rad += norm(cross(unit(sample.mag), rate)) * elapsed_s
-        return self.field_held_s > MAG_HOLD_S and self.field_due_rad > FROZEN_FIELD_RAD
 
     @cython.cfunc
     def _is_field(self, field: Vector, elapsed_s: float) -> bool:
