@@ -37,6 +37,7 @@ class Drive:
     name: str
     recording: Recording
     truth_error_rad: float
+    aids: dict[str, Array]
 
     @property
     def source(self) -> str:
@@ -66,7 +67,8 @@ def drives(pattern: str = "*") -> list[Drive]:
             arrays = {key: np.ascontiguousarray(file[key], float) for key in file}
         columns = (arrays.get(key) for key in ("t", "gyro", "accel", "mag", "truth"))
         error_rad = np.radians(arrays["truth_error_deg"].item())
-        found.append(Drive(path.parent.name, path.stem, Recording(*columns), error_rad))
+        aids = {key: arrays[key] for key in ("speed", "turn_rate", "velocity") if key in arrays}
+        found.append(Drive(path.parent.name, path.stem, Recording(*columns), error_rad, aids))
     return found
 
 
@@ -160,7 +162,7 @@ def print_sources(ours: dict, theirs: dict) -> None:
 def print_platforms(label: str, ours: dict, theirs: dict) -> None:
     print(f"\n{label:<18}{'ratio to VQF':>16}{'inside 95%':>16}{'deviation':>11}{'jump':>6}")
     print(" " * 18 + f"{'tilt':>8}{'heading':>8}" * 2 + f"{'over error':>11}")
-    for platform in PLATFORMS:
+    for platform in dict.fromkeys(key[0] for key in ours):
         r = summary(ours, theirs, platform)
         print(
             f"{platform:<18}{r.tilt:>8.2f}{r.heading:>8.2f}{r.tilt_inside:>8.0%}"

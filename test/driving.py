@@ -1,5 +1,7 @@
 """Simulated vehicles, which go where their x axis points."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from marg_fusion import rotation
@@ -65,3 +67,40 @@ def errors_deg(estimate, recording):
 
 def tilt_deviation_deg(estimate):
     return np.degrees(np.sqrt(estimate.covariance[:, 0, 0] + estimate.covariance[:, 1, 1]))
+
+
+def every(values, nth):
+    """A reading at each nth sample only."""
+    sparse = np.full(np.shape(values), np.nan)
+    sparse[::nth] = values[::nth]
+    return sparse
+
+
+def wheels(t, speed, yaw_rate, scale=1.02, seed=0):
+    """Odometry at a fifth of the rate: a little off in scale and curvature, and exact at rest."""
+    speed, yaw_rate = speed + 0 * t, yaw_rate + 0 * t
+    noise = np.random.default_rng(seed).standard_normal((2, len(t))) * (
+        (speed != 0) | (yaw_rate != 0)
+    )
+    return {
+        "speed": every(scale * speed + 0.01 * noise[0], 5),
+        "turn_rate": every(yaw_rate / scale + 0.001 * speed + 0.01 * noise[1], 5),
+    }
+
+
+def gnss(recording, speed, delay_s=0.2, nth=20, noise=0.05):
+    t = recording.t
+    velocity = rotation.rotate(recording.truth, np.c_[speed + 0 * t, 0 * t, 0 * t])
+    late = np.transpose([np.interp(t - delay_s, t, part) for part in velocity.T])
+    return every(late + noise * np.random.default_rng(1).standard_normal(late.shape), nth)
+
+
+def facing(recording, yaw_rad):
+    """The same drive, begun at another yaw."""
+    truth = rotation.multiply(rotation.from_rpy((0, 0, yaw_rad)), recording.truth)
+    field = rotation.rotate(rotation.conjugate(truth), EARTH_FIELD_T)
+    return replace(
+        recording,
+        truth=truth,
+        mag=field + 4e-7 * np.random.default_rng(2).standard_normal(field.shape),
+    )

@@ -4,6 +4,7 @@ from typing import Any
 
 import cython
 
+from marg_fusion.filters.aid_input import AidInput
 from marg_fusion.filters.common.algebra import diagonal, face_north, scaled
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 
@@ -39,6 +40,12 @@ class Sample:
     rival_rate: Vector
     rival_age_s: float
     rival_share: float
+    has_aid: bool  # One of these is new.
+    speed: AidInput  # m/s forward,
+    turn_rate: AidInput  # and rad/s to the left,
+    wheel_axes: Matrix  # in a frame whose axes are these rows.
+    velocity: AidInput  # m/s in the filter's world.
+    heading: AidInput  # rad; the body's yaw in that world.
 
     def __init__(self) -> None:
         self.dt = self.gap_s = self.blind_s = self.rest_span_s = self.rest_variance = 0.0
@@ -46,6 +53,9 @@ class Sample:
         self.gyro = self.accel = self.mag = self.rest_rate = self.rival_rate = (0.0, 0.0, 0.0)
         self.gyro_clipped = self.has_accel = self.has_mag = self.mag_is_new = False
         self.ends_block = self.at_rest = self.rest_is_news = self.rest_is_given = False
+        self.has_aid, self.wheel_axes = False, diagonal(1.0, 1.0, 1.0)
+        self.speed, self.turn_rate = AidInput(), AidInput()
+        self.velocity, self.heading = AidInput(), AidInput()
 
 
 @cython.cclass
@@ -62,13 +72,20 @@ class Kernel:
     has_bias_covariance: bool
     bias_covariance: Matrix
     is_travelling: bool
+    is_standing: bool
+    takes_aids: bool
+    velocity_delay_s: float
+    is_guided: bool  # An aid is giving true heading,
+    was_guided: bool  # or has done since the start.
 
     def __init__(self) -> None:
         self.orientation = (1.0, 0.0, 0.0, 0.0)
         self.bias = (0.0, 0.0, 0.0)
         self.covariance = diagonal(0.0, 0.0, 0.0)
         self.has_covariance = self.uses_rest_bias = self.field_disturbed = False
-        self.has_bias_covariance = self.is_travelling = False
+        self.has_bias_covariance = self.is_travelling = self.is_standing = False
+        self.takes_aids = self.is_guided = self.was_guided = False
+        self.velocity_delay_s = 0.0
         self.bias_covariance = diagonal(1.0, 1.0, 1.0)
 
     def configure(self, values: dict[str, Any]) -> None:

@@ -23,6 +23,7 @@ _GRAVE = {
     "gravity_removed",
     "mag_axes",
     "smoothing_unsuited",
+    "aids_ignored",
 }
 
 
@@ -39,18 +40,31 @@ def fuse(
     filter: str = DEFAULT_FILTER,
     *,
     smooth: bool = False,
+    speed: ArrayLike | None = None,
+    turn_rate: ArrayLike | None = None,
+    velocity: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
     **parameters: Any,
 ) -> Estimate:
     """Orientation, gyro bias and covariance at each sample of a recording.
 
     `t` is (N,) in seconds; `gyro` (rad/s), `accel` (m/s²) and `mag` (any unit) are (N, 3). A row of
     NaN in `mag` means no reading. With `smooth`, each output also draws on later samples.
+
+    The aids have NaN for no reading too: `speed` (m/s forward), `turn_rate` (rad/s to the left) and
+    `heading` (rad, ENU yaw) are (N,), and `velocity` (m/s east, north, up) is (N, 3).
     """
     if mag is None:
         parameters["use_mag"] = False
     pipeline = Pipeline(filter, **parameters)
     samples = checked_samples(t, gyro, accel, mag)
-    estimate = smooth_run(pipeline, *samples) if smooth else pipeline.run(*samples)
+    aids: dict[str, Any] = {
+        "speed": speed,
+        "turn_rate": turn_rate,
+        "velocity": velocity,
+        "heading": heading,
+    }
+    estimate = smooth_run(pipeline, *samples, **aids) if smooth else pipeline.run(*samples, **aids)
     for finding in estimate.findings:
         if finding.key in _GRAVE:
             warnings.warn(finding.message, stacklevel=2)

@@ -33,6 +33,7 @@ from marg_fusion.filters.common.shapes import (
     Vector,
 )
 from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.pipeline.aiding import Aiding
 from marg_fusion.pipeline.clipping import Clipping
 from marg_fusion.pipeline.clock import Clock
 from marg_fusion.pipeline.doubt import NOMINAL_HEADING_RAD, NOMINAL_TILT_RAD, Doubt
@@ -69,6 +70,7 @@ class Engine:
     clock: Clock
     replay: Replay
     screen: Screen
+    aiding: Aiding
     clipping: Clipping
     block: Block
     rest: RestDetector
@@ -93,6 +95,7 @@ class Engine:
         self.clock = Clock(self.log)
         self.replay = Replay()
         self.screen = Screen(self.log)
+        self.aiding = Aiding(self.log, self.sample)
         self.clipping = Clipping()
         self.block = Block()
         self.initial_bias = self.accel_before_jump = self.mag_before_jump = (0.0, 0.0, 0.0)
@@ -111,6 +114,11 @@ class Engine:
         self.clipping.known_range = values["gyro_range"]
         self.clipping.set_scale(values["gyro_scale"])
 
+    def _set_aids(self, wheel_axes: Matrix, values: dict[str, Any]) -> None:
+        self.sample.wheel_axes = wheel_axes
+        self.aiding.declination_rad = values["declination"]
+        self.aiding.heading_offset_rad = values["heading_offset"]
+
     def _set_start(self, heading_rad: float, bias: Vector) -> None:
         self.initial_heading_rad = heading_rad
         self.initial_bias = bias
@@ -127,7 +135,7 @@ class Engine:
         """Change filters; the new one carries on from the old one's orientation and bias."""
         kernel.orientation = self.kernel.orientation
         kernel.bias = self.kernel.bias
-        self.kernel = kernel
+        self.kernel, self.aiding.is_wanted = kernel, kernel.takes_aids
         if self.is_running:
             self._start_kernel(NOMINAL_TILT_RAD, NOMINAL_HEADING_RAD)
 
@@ -177,23 +185,33 @@ class Engine:
         """`update` for callers in a hurry. A field of three NaNs means no new reading."""
         self._advance(t, (gx, gy, gz), (ax, ay, az), (mx, my, mz))
 
+    def take_aids(
+        self, speed: float, turn_rate: float, east: float, north: float, up: float, heading: float
+    ) -> None:
+        """Readings that go with the next `step`; NaN for none."""
+        self.aiding.take(speed, turn_rate, (east, north, up), heading)
+
     def _run(
         self,
         t: Series,
         gyro: Table,
         accel: Table,
         mag: Table,
+        aids: Table,
         orientation: OutputTable,
         bias: OutputTable,
         covariance: OutputTable,
         flags: FlagTable,
     ) -> None:
-        """Fill the output arrays, a row for each sample. An empty `mag` means there is none."""
+        """Fill the output arrays, a row for each sample. `mag` and `aids` may be empty."""
         field: Vector = NO_FIELD
         i: cython.Py_ssize_t
         for i in range(t.shape[0]):
             if mag.shape[0] > 0:
                 field = (float(mag[i, 0]), float(mag[i, 1]), float(mag[i, 2]))
+            if aids.shape[0] > 0:
+                velocity: Vector = (float(aids[i, 2]), float(aids[i, 3]), float(aids[i, 4]))
+                self.aiding.take(float(aids[i, 0]), float(aids[i, 1]), velocity, float(aids[i, 5]))
             self._advance(
                 float(t[i]),
                 (float(gyro[i, 0]), float(gyro[i, 1]), float(gyro[i, 2])),
@@ -248,6 +266,8 @@ class Engine:
             self._track()
         elif sample.has_accel:
             self._start()
+        if sample.has_aid:
+            self.aiding.clear()
 
     @cython.final
     @cython.cfunc
@@ -288,12 +308,13 @@ class Engine:
     def _judge_rest(self) -> None:
         rest, kernel = self.rest, self.kernel
         rest.is_travelling = self.is_running and kernel.is_travelling
+        rest.is_standing = self.is_running and kernel.is_standing
         if self.is_running and kernel.has_bias_covariance:
             rest.believe(kernel.bias, kernel.bias_covariance)
         rest.judge(self.block, self.sample)
         is_known = rest.has_rested or rest.bias_covariance[2][2] < KNOWN_BIAS**2
         if (
-            not is_known
+            not (is_known or kernel.is_guided)
             and self.doubt.without_field_s > UNMEASURED_S
             and dot(rest.expected_bias, rest.expected_bias) == 0.0
         ):
@@ -384,7 +405,13 @@ class Engine:
         return self.screen.gyro_as_read(self.sample), self.screen.last_accel, field
 
     def _knows_north(self) -> bool:
-        return self.knows_north
+        return self.knows_north or self.kernel.was_guided
+
+    def _velocity_delay_s(self) -> float:
+        return self.kernel.velocity_delay_s
+
+    def _aid_tally(self) -> list[tuple[int, int, int, int]]:
+        return self.aiding.tally()
 
     def _field_axes(self) -> FieldAxes:
         return self.monitor.axes

@@ -139,6 +139,35 @@ _WORDS = {
         "second. Hold the sensor still for three seconds, or give the bias (initial_gyro_bias, "
         "bias_file).",
     ),
+    faults.SPEED_REJECTED: (
+        "speed_rejected",
+        "The wheels' speed disagrees with the IMU, and is left out. Expected while they slip; "
+        "otherwise check that it is in m/s, and which way the IMU faces (wheels_rpy, or TF).",
+    ),
+    faults.TURN_RATE_REJECTED: (
+        "turn_rate_rejected",
+        "The wheels' turn rate disagrees with the gyro, and is left out until it has followed a "
+        "turn. Expected after they slip; otherwise check its sign, its unit and the track width.",
+    ),
+    faults.TURN_RATE_COPIED: (
+        "turn_rate_copied",
+        "The odometry's turn rate is a copy of the gyro's, so it cannot show the bias and is left "
+        "out. Have the base reckon it from the wheels.",
+    ),
+    faults.VELOCITY_REJECTED: (
+        "velocity_rejected",
+        "The GNSS velocity disagrees with the IMU, and is left out. Check the receiver's fix, and "
+        "that it gives m/s east, north and up.",
+    ),
+    faults.HEADING_REJECTED: (
+        "heading_rejected",
+        "The given heading disagrees with the gyro, and is left out. Check the receiver's fix, and "
+        "that it gives a yaw in radians from east toward north.",
+    ),
+    faults.AIDS_IGNORED: (
+        "aids_ignored",
+        "Wheels, GNSS and heading are ignored: only the filter kalman takes them.",
+    ),
     faults.DIVERGED: (
         "diverged",
         "The filter diverged and was restarted. Check its parameters and the sensors' units.",

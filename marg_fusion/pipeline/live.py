@@ -11,6 +11,7 @@ from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline import settings
+from marg_fusion.pipeline.aids import AID_COLUMNS, AID_WIDTH, AidReport, reports
 from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.pipeline.engine import NO_FIELD, Engine
 from marg_fusion.pipeline.estimate import Estimate
@@ -52,6 +53,9 @@ class Pipeline(Engine):
             [(tuple(map(tuple, m.tolist())), tuple(offset.tolist())) for m, offset in corrections],
             values,
         )
+        wheels = rotation.single_to_matrix(rotation.from_rpy(values["wheels_rpy"]))
+        forward, left, up = map(tuple, wheels.T.tolist())
+        self._set_aids((forward, left, up), values)
         self._set_start(settings.initial_heading_rad(values), values["initial_gyro_bias"])
         self._set_stddev(values["orientation_stddev"])
         self._turn_world()
@@ -91,8 +95,19 @@ class Pipeline(Engine):
         """Take the next `seconds` of samples as rest, whatever they read, and keep the yaw."""
         self._declare_rest(_SECONDS.check(seconds))
 
-    def update(self, t: float, gyro: Any, accel: Any, mag: Any = None) -> None:
-        """Take one sample: seconds, rad/s, m/s², and any new field reading, in any unit."""
+    def update(
+        self,
+        t: float,
+        gyro: Any,
+        accel: Any,
+        mag: Any = None,
+        *,
+        speed: float | None = None,
+        turn_rate: float | None = None,
+        velocity: Any = None,
+        heading: float | None = None,
+    ) -> None:
+        """Take one sample: seconds, rad/s, m/s², and any new readings of the field and the aids."""
         try:
             gx, gy, gz = gyro
             ax, ay, az = accel
@@ -103,18 +118,30 @@ class Pipeline(Engine):
             raise InputError(
                 f"update takes a time and three numbers for each sensor: {error}"
             ) from None
+        if not (speed is None and turn_rate is None and velocity is None and heading is None):
+            self.take_aids(*_aid_row(speed, turn_rate, velocity, heading))
         self.step(*arguments)
 
     def run(
-        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None = None
+        self,
+        t: ArrayLike,
+        gyro: ArrayLike,
+        accel: ArrayLike,
+        mag: ArrayLike | None = None,
+        *,
+        speed: ArrayLike | None = None,
+        turn_rate: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        heading: ArrayLike | None = None,
     ) -> Estimate:
         """Take many samples, with the same result as `update` on each."""
         times, rates, forces, fields = checked_samples(t, gyro, accel, mag)
         fields = np.empty((0, 3)) if fields is None else fields
         count = len(times)
+        aids = _aid_table(count, speed, turn_rate, velocity, heading)
         orientation, bias, covariance = (np.empty((count, width)) for width in (4, 3, 9))
         flags = np.empty((3, count), np.uint8)
-        self._run(times, rates, forces, fields, orientation, bias, covariance, flags)
+        self._run(times, rates, forces, fields, aids, orientation, bias, covariance, flags)
         at_rest, field_disturbed, gyro_clipped = flags.view(np.bool_)
         return Estimate(
             orientation,
@@ -129,6 +156,10 @@ class Pipeline(Engine):
     def findings(self, within_s: float = RECENT_S) -> list[Finding]:
         """What has been wrong with the input in its last `within_s` seconds."""
         return describe(self._tally(), within_s)
+
+    def aid_reports(self) -> dict[str, AidReport]:
+        """What has become of each aid's readings, by its keyword."""
+        return reports(self._aid_tally())
 
     @property
     def orientation(self) -> Array:
@@ -161,25 +192,46 @@ def checked_samples(
 ) -> tuple[Array, Array, Array, Array | None]:
     """The samples as contiguous arrays of matching shapes, or InputError."""
     times = _as_array("t", t, None)
+    shape = (len(times), 3)
     return (
         times,
-        _as_array("gyro", gyro, len(times)),
-        _as_array("accel", accel, len(times)),
-        None if mag is None else _as_array("mag", mag, len(times)),
+        _as_array("gyro", gyro, shape),
+        _as_array("accel", accel, shape),
+        None if mag is None else _as_array("mag", mag, shape),
     )
 
 
-def _as_array(name: str, values: ArrayLike, rows: int | None) -> Array:
+def _aid_table(rows: int, *aids: ArrayLike | None) -> Array:
+    """A row for each sample, in the order of `take_aids`; empty if there is no aid."""
+    table = np.full((rows if any(aid is not None for aid in aids) else 0, AID_WIDTH), np.nan)
+    for (name, columns), aid in zip(AID_COLUMNS.items(), aids, strict=True):
+        if aid is not None:
+            table[:, columns] = _as_array(name, aid, table[:, columns].shape)
+    return table
+
+
+def _aid_row(speed: Any, turn_rate: Any, velocity: Any, heading: Any) -> list[float]:
+    try:
+        east, north, up = NO_FIELD if velocity is None else velocity
+        numbers = (speed, turn_rate, east, north, up, heading)
+        return [math.nan if number is None else float(number) for number in numbers]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"update takes three numbers for velocity, and one for each other aid: {error}"
+        ) from None
+
+
+def _as_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> Array:
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
-    if rows is None and array.ndim != 1:
+    if shape is None and array.ndim != 1:
         raise InputError(f"t must have shape (N,), not {array.shape}")
-    if rows is not None and array.shape != (rows, 3):
-        if rows == 0 and array.size == 0:
-            return np.empty((0, 3))
+    if shape is not None and array.shape != shape:
+        if shape[0] == 0 and array.size == 0:
+            return np.empty(shape)
         raise InputError(
-            f"{name} must have shape ({rows}, 3), a row for each time in t, not {array.shape}"
+            f"{name} must have shape {shape}, a row for each time in t, not {array.shape}"
         )
     return np.ascontiguousarray(array)

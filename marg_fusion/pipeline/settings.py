@@ -53,6 +53,8 @@ PIPELINE_PARAMETERS = (
     ),
     Parameter("gyro_range", 0.0, "Rate at which the gyro clips; 0 detects it", "rad/s", 0.0, 150.0),
     _angle("mounting_rpy", _ZERO, "Roll, pitch and yaw of the sensor in the output's body frame"),
+    _angle("wheels_rpy", _ZERO, "Roll, pitch and yaw of the wheels' frame in that body frame"),
+    _angle("heading_offset", 0.0, "Yaw of the heading aid's antennas in that body frame"),
     *(parameter for sensor in SENSORS for parameter in _calibration(sensor)),
     Parameter(
         "mag_soft_iron",

@@ -4,6 +4,7 @@ That pass carries on from the state in which the first ended, so it has nothing 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from marg_fusion.rotation import Array
 
 _BLOCK = 65536  # Samples blended at a time, to bound the scratch memory.
 _CREDIBLE = 3.0  # Deviations of the causal heading beyond which the other is not believed.
+_UNKNOWN_VARIANCE = 3.0  # rad²; any angle is about as likely.
 _UNSUITED = Finding(
     "smoothing_unsuited",
     "Smoothing is made for the filter kalman; with this one it can make the result worse. Choose "
@@ -24,30 +26,49 @@ _UNSUITED = Finding(
 
 
 def smooth_run(
-    pipeline: Pipeline, t: Array, gyro: Array, accel: Array, mag: Array | None
+    pipeline: Pipeline, t: Array, gyro: Array, accel: Array, mag: Array | None, **aids: Any
 ) -> Estimate:
-    result = pipeline.run(t, gyro, accel, mag)
+    result = pipeline.run(t, gyro, accel, mag, **aids)
     if len(t) < 2 or not pipeline.started:
         return result
-    start = int(np.argmax(result.covariance[:, 0, 0] < 3.0))  # The first sample with an estimate.
-    has_north = pipeline._knows_north()
+    start = int(np.argmax(result.covariance[:, 0, 0] < _UNKNOWN_VARIANCE))  # The first estimate.
+    has_north, delay_s = pipeline._knows_north(), pipeline._velocity_delay_s()
 
     # A gyro or accelerometer reading covers the step that ends at its stamp, so going back it
     # belongs to the step that leaves that stamp.
     pipeline._reverse()
     order = np.minimum(np.arange(len(t), 0, -1), len(t) - 1)
-    backward = pipeline.run(-t[::-1], gyro[order], accel[order], None if mag is None else mag[::-1])
+    fields = None if mag is None else mag[::-1]
+    backward = pipeline.run(
+        -t[::-1], gyro[order], accel[order], fields, **_reversed(t, aids, delay_s)
+    )
 
     # Without a field, heading means nothing but the turn since the start. The way back knows that
     # better only for as long as the way there had yet to measure the bias.
     first_rest = int(np.argmax(result.at_rest))
     if not has_north and any(finding.key == "bias_unmeasured" for finding in result.findings):
         _take_turns(result, backward, start, first_rest)
+    if has_north and mag is None:  # Before an aid's first reading, yaw was sure but made up.
+        unknown = result.covariance[start:, 2, 2] > _UNKNOWN_VARIANCE
+        result.covariance[: start + np.argmax(unknown), 2, 2] = np.pi**2 / 3
     for begin in range(0, len(t), _BLOCK):
         _blend(result, backward, slice(begin, begin + _BLOCK), has_north)
     if not pipeline._suits_smoothing():
         return replace(result, findings=(*result.findings, _UNSUITED))
     return result
+
+
+def _reversed(t: Array, aids: dict[str, Any], velocity_delay_s: float) -> dict[str, Array]:
+    """The aids for the way back, on which a late velocity would come before it was true."""
+    given = {name: np.asarray(aid, float) for name, aid in aids.items() if aid is not None}
+    if "velocity" in given:
+        rows = np.flatnonzero(np.isfinite(given["velocity"][:, 0]))
+        clock = np.fmax.accumulate(np.nan_to_num(t, nan=-np.inf))
+        on_time = np.full_like(given["velocity"], np.nan)
+        when = np.searchsorted(clock, clock[rows] - velocity_delay_s).clip(max=len(t) - 1)
+        on_time[when[when > 0]] = given["velocity"][rows[when > 0]]
+        given["velocity"] = on_time
+    return {name: aid[::-1] if name == "heading" else -aid[::-1] for name, aid in given.items()}
 
 
 def _take_turns(forward: Estimate, backward: Estimate, start: int, rest: int) -> None:
@@ -73,7 +94,7 @@ def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) 
     if has_north:
         # Both passes read the same bent field, so the second counts only as far as it is surer.
         heading_weight = np.maximum(1.0 - other[:, 2] / own[:, 2], 0.0)
-        heading_weight /= 1.0 + (heading_gap**2 / (_CREDIBLE**2 * own[:, 2])) ** 2
+        heading_weight /= 1.0 + (heading_gap**2 / (_CREDIBLE**2 * own[:, 2])) ** 4
         pose = rotation.multiply(_about_vertical(heading_weight * heading_gap), pose)
     else:
         other[:, 2] = own[:, 2]

@@ -28,6 +28,12 @@ for case, rows in np.load("in.npz").items():
         results[f"{case} {name}"] = np.c_[
             estimate.orientation, estimate.gyro_bias, estimate.covariance.reshape(-1, 9)
         ]
+    aids = np.load("aids.npz")[case]
+    given = {"speed": aids[:, 0], "turn_rate": aids[:, 1], "heading": aids[:, 2]}
+    estimate = create_filter(platform="ground").run(
+        rows[:, 0], rows[:, 1:4], rows[:, 4:7], rows[:, 7:], velocity=aids[:, 3:], **given
+    )
+    results[f"{case} aided"] = estimate.orientation
 np.savez("out.npz", **results)
 """
 
@@ -57,12 +63,19 @@ def junk_rows():
     return rows
 
 
+def mild_aids():
+    aids = np.random.default_rng(0).normal(0.0, 0.05, (len(eventful_rows()), 6))
+    aids[np.arange(len(aids)) % 7 > 0] = np.nan
+    return aids
+
+
 @pytest.fixture(scope="module")
 def uncompiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("uncompiled")
     source = Path(marg_fusion.__file__).parent
     shutil.copytree(source, folder / "marg_fusion", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
     np.savez(folder / "in.npz", eventful=eventful_rows(), junk=junk_rows())
+    np.savez(folder / "aids.npz", eventful=mild_aids(), junk=junk_rows()[::-1, 1:7])
     subprocess.run([sys.executable, "-c", PROGRAM], cwd=folder, check=True)
     return dict(np.load(folder / "out.npz"))
 
@@ -82,3 +95,13 @@ def test_junk_raises_nothing_where_python_is_stricter_than_c(uncompiled, name):
     results = uncompiled[f"junk {name}"]
     assert np.isfinite(results).all()
     np.testing.assert_allclose(np.linalg.norm(results[:, :4], axis=1), 1.0, atol=1e-9)
+
+
+def test_the_same_holds_with_aids(uncompiled):
+    rows, aids = eventful_rows(), mild_aids()
+    given = {"speed": aids[:, 0], "turn_rate": aids[:, 1], "heading": aids[:, 2]}
+    estimate = create_filter(platform="ground").run(
+        rows[:, 0], rows[:, 1:4], rows[:, 4:7], rows[:, 7:], velocity=aids[:, 3:], **given
+    )
+    np.testing.assert_allclose(uncompiled["eventful aided"], estimate.orientation, atol=1e-7)
+    assert np.isfinite(uncompiled["junk aided"]).all()

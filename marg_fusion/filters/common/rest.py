@@ -55,6 +55,7 @@ class RestDetector:
     bias: Vector
     bias_covariance: Matrix
     is_travelling: bool
+    is_standing: bool  # By wheels that have not been caught in a lie.
     expected_bias: Vector
     has_rested: bool
     steadiness: Steadiness
@@ -67,7 +68,7 @@ class RestDetector:
     def __init__(self, bias: Vector) -> None:
         self.bias = self.expected_bias = bias
         self.bias_covariance = diagonal(UNKNOWN_BIAS**2, UNKNOWN_BIAS**2, UNKNOWN_BIAS**2)
-        self.is_travelling = self.has_rested = False
+        self.is_travelling = self.is_standing = self.has_rested = False
         self.steadiness, self.gravity, self.field = Steadiness(), Witness(), Witness()
         self.measured_s = self.given_s = self.rival_s = 0.0
 
@@ -152,7 +153,7 @@ class RestDetector:
             level_excess = norm(cross(excess, up)) - LEANING_SHARE * norm(excess)
             is_proven = tilt_verdict < 0 and level_excess > sqrt(GATE * noise)
             is_proven = self.rival_s > PROOF_S and (is_proven or turn_verdict < 0)
-            if share < 1.0 and not is_proven:
+            if share < 1.0 and not (is_proven or self.is_standing):
                 return False
             sample.rest_is_news = True
             self.measured_s = 0.0

@@ -23,6 +23,7 @@ from marg_fusion.filters.common.algebra import (
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.kalman.hypothesis import Hypothesis
 from marg_fusion.filters.kalman.interval import Interval
+from marg_fusion.filters.kalman.mixture import Mixture
 from marg_fusion.filters.kalman.sensor import Gyro
 from marg_fusion.filters.kalman.strapdown import GYRO_BIAS, LINEAR_TILT_RAD, VELOCITY
 
@@ -36,19 +37,14 @@ TRAVEL_SPEED: Final = 3.0  # m/s by which a speed must be sure to exceed zero to
 
 @cython.final
 @cython.cclass
-class Bank:
+class Bank(Mixture):
     hypotheses: list[Hypothesis]
     expected_bias: Vector
-    # The mixture.
-    up: Vector  # In the sensor's axes.
-    tilt_variance: float  # Over both axes.
-    bias: Vector
-    bias_covariance: Matrix
     scale: Matrix
     is_travelling: bool
 
-    def __init__(self, models: Any, gyro: Gyro) -> None:
-        self.hypotheses = [Hypothesis(model, gyro) for model in models]
+    def __init__(self, models: Any, gyro: Gyro, readings: Any = None) -> None:
+        self.hypotheses = [Hypothesis(model, gyro, readings) for model in models]
 
     @cython.cfunc
     def start(
@@ -78,8 +74,7 @@ class Bank:
     @cython.cfunc
     def step(self, interval: Interval, learns_bias: bool) -> None:
         each: Hypothesis
-        x, y, z = self.bias_covariance
-        deviation = sqrt(max(x[0], y[1], z[2], 0.0)) if learns_bias else 0.0
+        deviation = self.bias_deviation() if learns_bias else 0.0
         for each in self.hypotheses:
             is_sound = each.step(interval, learns_bias)
             cosine = dot(to_matrix(each.state.attitude)[2], to_matrix(interval.last)[2])

@@ -5,6 +5,7 @@ from typing import Final
 
 import cython
 
+from marg_fusion.filters.common.algebra import dot, transform
 from marg_fusion.filters.common.shapes import Matrix, Vector
 
 # The two sizes of state. With loops of a known length, the compiler uses vector instructions.
@@ -65,6 +66,11 @@ class ErrorState:
     @cython.inline
     def block(self, first: cython.int) -> Matrix:
         return self.row(first, first), self.row(first + 1, first), self.row(first + 2, first)
+
+    @cython.cfunc
+    def deviation(self, first: cython.int, direction: Vector) -> float:
+        """Of three states, along a direction."""
+        return sqrt(max(dot(direction, transform(self.block(first), direction)), 0.0))
 
     @cython.cfunc
     @cython.inline
@@ -136,6 +142,15 @@ class ErrorState:
             for k in range(self.dynamic, size):
                 value = self.propagated[i * LARGE + k]
                 self.covariance[i * LARGE + k] = self.covariance[k * LARGE + i] = value
+
+    @cython.cfunc
+    def predict_extra(self, state: cython.int, first: cython.int, gains: Vector) -> None:
+        """Predict one more state, which three others add to."""
+        for other in range(self.size):
+            self.covariance[state * LARGE + other] += dot(gains, self.row(other, first))
+        self.widen(state, 1, dot(gains, self.row(state, first)))
+        for other in range(self.size):
+            self.covariance[other * LARGE + state] = self.covariance[state * LARGE + other]
 
     @cython.cfunc
     @cython.inline

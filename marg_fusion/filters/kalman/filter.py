@@ -29,12 +29,14 @@ from marg_fusion.filters.common.algebra import (
 )
 from marg_fusion.filters.common.pose import signed_like, to_upright
 from marg_fusion.filters.common.rest import UNKNOWN_BIAS
-from marg_fusion.filters.common.shapes import Matrix, Quaternion
+from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
+from marg_fusion.filters.kalman.aided.vehicle import Vehicle
 from marg_fusion.filters.kalman.aids.magnetometer import Magnetometer, as_local_field
 from marg_fusion.filters.kalman.bank import Bank
 from marg_fusion.filters.kalman.blind_spots import BlindSpots
 from marg_fusion.filters.kalman.heading import HEADING, Heading
 from marg_fusion.filters.kalman.interval import Interval
+from marg_fusion.filters.kalman.mixture import Mixture
 from marg_fusion.filters.kalman.platforms import PLATFORMS
 from marg_fusion.filters.kalman.sensor import Gyro
 from marg_fusion.filters.kalman.slew import Slew
@@ -65,6 +67,8 @@ class Kalman(Kernel):
     blind_spots: BlindSpots
     upright: UprightCheck
     slew: Slew
+    vehicle: Vehicle  # Made at the first reading of an aid.
+    is_aided: bool
     attitude: Quaternion  # The estimate as of the readings, which are late by the latency.
     calibration: Matrix  # The identity plus the bank's scale.
     estimate_covariance: Matrix
@@ -77,7 +81,7 @@ class Kalman(Kernel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.has_covariance = self.has_bias_covariance = True
+        self.has_covariance = self.has_bias_covariance = self.takes_aids = True
         self.platform, self.time_sign = "", 1.0
         self.gyro, self.interval, self.slew = Gyro(), Interval(), Slew()
         self.heading = Heading(self.gyro)
@@ -109,7 +113,8 @@ class Kalman(Kernel):
         self.bias_covariance = self.heading.bias_covariance
         self.blind_spots.forget()
         self.slew.forget()
-        self.field_disturbed = self.is_travelling = False
+        self.field_disturbed = self.is_travelling = self.is_standing = False
+        self.is_aided = self.is_guided = self.was_guided = False
         self.magnetometer.forget()
         if sample.has_mag:
             self.magnetometer.start(to_matrix(self.attitude), sample.mag)
@@ -131,6 +136,9 @@ class Kalman(Kernel):
 
     @cython.cfunc
     def find_north(self, sample: Sample) -> None:
+        if self.is_guided:
+            self.magnetometer.start(to_matrix(self.attitude), sample.mag)
+            return
         turn = about_vertical(as_local_field(rotate(self.attitude, sample.mag))[0])
         self.attitude = multiply(turn, self.attitude)
         self.interval.turn_world(turn)
@@ -149,6 +157,8 @@ class Kalman(Kernel):
         self.bank.reverse()
         self.heading.reverse()
         self.magnetometer.reverse()
+        if self.is_aided:
+            self.vehicle.reverse()
         self.slew.forget()
         self._begin_interval()
 
@@ -170,6 +180,8 @@ class Kalman(Kernel):
             self.magnetometer.readings.follow(rate, dt)
         if sample.mag_is_new:
             self.magnetometer.readings.take(rotation, sample.mag)
+        if sample.has_aid or self.is_aided:
+            self._take_aids(sample, rotation, rate)
         has_changed = slew.owed_rad > 0.0
         if sample.gyro_clipped or sample.blind_s > 0.0 or self.blind_spots.is_open():
             missed = self.blind_spots.account(sample, transform(rotation, rate), interval)
@@ -199,6 +211,16 @@ class Kalman(Kernel):
         self.orientation = orientation
 
     @cython.cfunc
+    def _take_aids(self, sample: Sample, rotation: Matrix, rate: Vector) -> None:
+        if not self.is_aided:
+            self.vehicle, self.is_aided = Vehicle(self.heading), True
+        self.vehicle.take(sample, self.interval, rotation, rate)
+        self.is_standing = self.vehicle.stands()
+        self.is_travelling = self.vehicle.moves() or (
+            self.bank.is_travelling and not self.is_standing
+        )
+
+    @cython.cfunc
     def _turn(self, tilt: Quaternion, turn_rad: float) -> None:
         correction = multiply(about_vertical(turn_rad), tilt)
         self.attitude = normalized(multiply(correction, self.attitude))
@@ -223,18 +245,33 @@ class Kalman(Kernel):
         heading.predict(interval, self.learns_bias)
         if interval.rest_weight > 0.0 and self.learns_bias:
             heading.rest(interval, sample.rival_age_s)
-        tilt = to_upright(rotate(self.attitude, bank.up))
-        self.magnetometer.update(interval, tilt, bank.tilt_variance)
+        mixture: Mixture = bank
+        if self.is_aided:
+            vehicle = self.vehicle
+            vehicle.is_on_ground = self.platform == "ground"
+            vehicle.update_tilt(sample, interval, bank, self.learns_bias)
+            vehicle.update_heading(sample, interval, self.learns_bias)
+            mixture, self.velocity_delay_s = vehicle.mixture, vehicle.velocities.delay_s
+            self.is_guided, self.was_guided = vehicle.is_guided(), vehicle.knows_north
+        else:
+            self.is_travelling = bank.is_travelling
+
+        tilt = to_upright(rotate(self.attitude, mixture.up))
+        if self.is_guided:
+            self.magnetometer.stand_by(interval.span_s, tilt)
+        else:
+            self.magnetometer.update(interval, tilt, mixture.tilt_variance)
         self.field_disturbed = self.magnetometer.disturbance.is_on
-        turn_rad = self.magnetometer.settle() + heading.settle(bank, interval.span_s)
+        turn_rad = self.magnetometer.settle() + heading.settle(mixture, interval.span_s)
         self._turn(tilt, turn_rad)
+        if self.is_aided:
+            self.vehicle.begin(interval, multiply(about_vertical(turn_rad), tilt))
 
         # The bank knows the bias about the level axes best, and the heading filter the third.
-        vertical = dot(bank.up, subtract(heading.bias, bank.bias))
-        self.bias = add(bank.bias, scaled(bank.up, vertical))
-        self.is_travelling = bank.is_travelling
+        vertical = dot(mixture.up, subtract(heading.bias, mixture.bias))
+        self.bias = add(mixture.bias, scaled(mixture.up, vertical))
         self.age_s += interval.span_s
-        self._report(sample)
+        self._report(sample, mixture)
         self._begin_interval()
 
     @cython.cfunc
@@ -250,21 +287,25 @@ class Kalman(Kernel):
         self.learns_bias = learns_bias
         self.bank.set_bias(self.bias, deviation)
         self.heading.set_bias(self.bias, deviation)
+        if self.is_aided:
+            self.vehicle.set_bias(self.bias, deviation)
 
     @cython.cfunc
-    def _report(self, sample: Sample) -> None:
+    def _report(self, sample: Sample, mixture: Mixture) -> None:
         interval, heading = self.interval, self.heading
         if self.learns_bias:
             self.bias_covariance = heading.bias_covariance
         else:
             self.held_drift_rad += self.held_drift * interval.span_s
         timing = LATENCY_ERROR_S**2 * dot(interval.rate, interval.rate)
-        tilt = 0.5 * (self.bank.tilt_variance + TILT_FLOOR_RAD**2) + timing
+        tilt = 0.5 * (mixture.tilt_variance + TILT_FLOOR_RAD**2) + timing
         variance = heading.variance
-        if sample.has_mag:
+        if sample.has_mag or self.is_guided:
             self.free_variance = self.held_drift_rad = 0.0
-            variance = min(variance, heading.errors.variance(HEADING))
-            variance += timing + self.magnetometer.north_variance()
+            variance = min(variance, heading.errors.variance(HEADING)) + timing
+            variance += 0.0 if self.is_guided else self.magnetometer.north_variance()
+        elif self.is_aided and self.vehicle.expects_north and not self.was_guided:
+            variance = PI * PI / 3.0  # Any heading is as likely.
         else:  # A heading that was wrong for a while has misled whoever has used it since.
             noise = self.gyro.noise**2 * interval.span_s
             self.free_variance = max(self.free_variance + noise, variance)

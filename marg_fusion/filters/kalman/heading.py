@@ -31,15 +31,16 @@ from marg_fusion.filters.common.algebra import (
 from marg_fusion.filters.common.rest import UNKNOWN_BIAS
 from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kalman.aids.zero_rate import measure_bias
-from marg_fusion.filters.kalman.bank import Bank
 from marg_fusion.filters.kalman.errors import SMALL, ErrorState
 from marg_fusion.filters.kalman.interval import Interval
+from marg_fusion.filters.kalman.mixture import Mixture
 from marg_fusion.filters.kalman.sensor import Gyro
 
 HEADING: Final = 0  # rad about the vertical by which this filter leads the output.
 BIAS: Final = 1  # Three states: rad/s.
 SCALE: Final = 4  # Three states: the scale error that the bank has left on each axis.
-FIELD_STATES: Final = 7  # The rest are the magnetometer's.
+FIELD_STATES: Final = 7  # Seven are the magnetometer's,
+AID_STATES: Final = SMALL  # and with other aids there are more.
 
 BANK_DISCOUNT: Final = 10.0  # Multiplies the bank's bias covariance.
 # Motion tells the bias about the vertical only by tipping that axis. It is no surer than this, in
@@ -75,6 +76,7 @@ class Heading:
     @cython.cfunc
     def start(self, variance: float, bias: Vector, bias_deviation: float) -> None:
         self.errors.clear()
+        self.errors.size = SMALL
         self.errors.widen(HEADING, 1, variance)
         self.errors.widen(SCALE, 3, self.gyro.scale_error**2)
         self.variance, self.drift_rad, self.own_scale = variance, 0.0, (0.0, 0.0, 0.0)
@@ -90,6 +92,22 @@ class Heading:
         self.errors.reset(BIAS, 3, deviation)
         self.errors.error[HEADING] = 0.0
         self.bias_covariance = self.errors.block(BIAS)
+
+    @cython.cfunc
+    def replace_heading(self, lead_rad: float, variance: float) -> None:
+        self.errors.reset(HEADING, 1, sqrt(max(variance, 0.0)))
+        self.errors.error[HEADING] = lead_rad
+        self.predicted_error_rad = self.drift_rad = 0.0
+
+    @cython.cfunc
+    def replace_bias(self, other: Mixture, margin: float) -> None:
+        """Take the other's bias, if it is the surer about the vertical."""
+        covariance = accumulate(diagonal(0.0, 0.0, 0.0), other.bias_covariance, margin)
+        variance = dot(other.up, transform(covariance, other.up))
+        if variance < self.errors.deviation(BIAS, other.up) ** 2:
+            self.own_bias = other.bias
+            self.errors.reset(BIAS, 3, 0.0)
+            self.errors.widen_block(BIAS, covariance)
 
     @cython.cfunc
     def reverse(self) -> None:
@@ -131,7 +149,7 @@ class Heading:
         measure_bias(errors, BIAS, self.own_bias, interval, self.gyro.noise)
 
     @cython.cfunc
-    def settle(self, bank: Bank, span_s: float) -> float:
+    def settle(self, bank: Mixture, span_s: float) -> float:
         """Apply the errors, and return the turn that the output's heading is to make."""
         errors = self.errors
         self.own_bias = add(self.own_bias, errors.take_vector(BIAS))
@@ -154,7 +172,7 @@ class Heading:
         return turn_rad
 
     @cython.cfunc
-    def _weigh_in(self, bank: Bank, own: Matrix) -> None:
+    def _weigh_in(self, bank: Mixture, own: Matrix) -> None:
         """Set the output's bias and its covariance."""
         tilting_rad = sqrt(max(1.0 - dot(self.mean_up, self.mean_up), 1e-6))
         floor = scaled(self.mean_up, VERTICAL_BIAS_FLOOR / tilting_rad)

@@ -5,19 +5,21 @@ from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import dot, outer, subtract
+from marg_fusion.filters.common.algebra import diagonal, dot, outer, subtract
 from marg_fusion.filters.common.rest import GATE
 from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kalman.aids.bounded_velocity import BoundedVelocity
+from marg_fusion.filters.kalman.aids.gnss_velocity import GnssVelocity
 from marg_fusion.filters.kalman.aids.motion import MotionAid, NoiseLevel
 from marg_fusion.filters.kalman.aids.nonholonomic import Nonholonomic
 from marg_fusion.filters.kalman.aids.rotor_drag import RotorDrag
 from marg_fusion.filters.kalman.aids.standstill import measure_no_acceleration, measure_no_velocity
+from marg_fusion.filters.kalman.aids.wheel_speed import WheelSpeed
 from marg_fusion.filters.kalman.aids.zero_rate import measure_bias
 from marg_fusion.filters.kalman.interval import Interval
-from marg_fusion.filters.kalman.platforms import Drag, Track
+from marg_fusion.filters.kalman.platforms import Drag, Gnss, Track, Wheels
 from marg_fusion.filters.kalman.sensor import Gyro
-from marg_fusion.filters.kalman.strapdown import GYRO_BIAS, TILT, VELOCITY, Strapdown
+from marg_fusion.filters.kalman.strapdown import GYRO_BIAS, TILT, VELOCITY, YAW, Strapdown
 
 EVIDENCE_MEMORY_S: Final = 3.0
 # A share lasts longer, or a filter that has taken acceleration for tilt would soon be forgiven.
@@ -34,6 +36,29 @@ WILD_ACCEL_BIAS: Final = 3.0  # m/s²
 WILD_SCALE: Final = 0.5
 
 
+@cython.cfunc
+def aid_for(model: Any, readings: Any) -> MotionAid:
+    across, motion = NoiseLevel(*model.across), model.motion
+    if isinstance(motion, Track):
+        track: Nonholonomic = Nonholonomic(across, model.first_speed)
+        if isinstance(motion, Wheels):
+            wheels: WheelSpeed = WheelSpeed(across, model.first_speed)
+            wheels.readings, track = readings, wheels
+        track.vertical, track.surge = NoiseLevel(*motion.vertical), NoiseLevel(*motion.surge)
+        track.cruise_speed, track.speed_density = motion.cruise_speed, motion.speed_noise**2
+        track.lever_prior_m, track.frame = motion.lever_m, diagonal(1.0, 1.0, 1.0)
+        return track
+    if isinstance(motion, Drag):
+        drag: RotorDrag = RotorDrag(across, model.first_speed)
+        drag.time_sign = 1.0
+        return drag
+    if isinstance(motion, Gnss):
+        gnss: GnssVelocity = GnssVelocity(across, model.first_speed)
+        gnss.readings = readings
+        return gnss
+    return BoundedVelocity(across, model.first_speed)
+
+
 @cython.final
 @cython.cclass
 class Hypothesis:
@@ -41,6 +66,7 @@ class Hypothesis:
     state: Strapdown
     aid: MotionAid
     usual_bias: float
+    further_noise: float
     turning_noise: float
     slip_noise: float
     slip_speed: float
@@ -51,26 +77,17 @@ class Hypothesis:
     weight: float
     voice: float
 
-    def __init__(self, model: Any, gyro: Gyro) -> None:
-        """`model` is a `platforms.Model`."""
-        self.gyro, self.state = gyro, Strapdown(model.learns_scale)
+    def __init__(self, model: Any, gyro: Gyro, readings: Any) -> None:
+        """`model` is a `platforms.Model`; `readings` are of the sensor that it needs, if any."""
+        is_large = model.learns_scale or isinstance(model.motion, Wheels)
+        self.state = Strapdown(is_large, model.learns_scale, isinstance(model.motion, Gnss))
+        self.gyro = gyro
         self.usual_bias, self.turning_noise = model.gyro_bias, model.turning_noise
+        self.further_noise = model.gyro_noise
         self.slip_noise, self.slip_speed = model.slip_noise, model.slip_speed
         self.log_prior, self.handicap = log(model.prior), model.handicap_per_s
         self.recent_evidence = self.lasting_evidence = self.weight = self.voice = 0.0
-        across, motion = NoiseLevel(*model.across), model.motion
-        if isinstance(motion, Track):
-            track: Nonholonomic = Nonholonomic(across, model.first_speed)
-            track.vertical, track.surge = NoiseLevel(*motion.vertical), NoiseLevel(*motion.surge)
-            track.cruise_speed, track.speed_density = motion.cruise_speed, motion.speed_noise**2
-            track.lever_prior_m = motion.lever_m
-            self.aid = track
-        elif isinstance(motion, Drag):
-            drag: RotorDrag = RotorDrag(across, model.first_speed)
-            drag.time_sign = 1.0
-            self.aid = drag
-        else:
-            self.aid = BoundedVelocity(across, model.first_speed)
+        self.aid = aid_for(model, readings)
 
     @cython.cfunc
     def start(
@@ -100,7 +117,10 @@ class Hypothesis:
             errors.widen(TILT + 1, 1, unseen[1][1])
             errors.widen_pair(TILT, TILT + 1, unseen[0][1])
         state.predict(interval, aid.holds_course)
-        errors.widen(TILT, 2, self._gyro_variance(interval))
+        gyro_variance = self._gyro_variance(interval)
+        errors.widen(TILT, 2, gyro_variance)
+        if state.has_yaw:
+            errors.widen(YAW, 1, gyro_variance + interval.unseen_turn[2][2])
         is_at_rest = interval.rest_weight > 0.0
         if learns_bias:
             errors.widen(GYRO_BIAS, 3, self.gyro.bias_walk_density(is_at_rest) * span_s)
@@ -143,7 +163,7 @@ class Hypothesis:
         """A poor gyro shows as velocity that the model forbids, so that counts as its noise."""
         power = self.aid.across.power
         slip = power * power / (power + self.slip_speed**2)
-        density = self.gyro.noise**2 + self.slip_noise**2 * slip
+        density = self.gyro.noise**2 + self.further_noise**2 + self.slip_noise**2 * slip
         turning = self.turning_noise**2 * interval.rate_energy
         return density * interval.span_s + turning + interval.aliasing_variance
 

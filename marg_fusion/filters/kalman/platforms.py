@@ -34,11 +34,22 @@ class Track:
 
 
 @dataclass(frozen=True)
+class Wheels(Track):
+    """Along the x axis, at the speed that the wheels give; `surge` is the noise of that."""
+
+
+@dataclass(frozen=True)
+class Gnss:
+    """At the velocity that a receiver gives; `across` is the noise of that."""
+
+
+@dataclass(frozen=True)
 class Model:
-    motion: Free | Drag | Track
+    motion: Free | Drag | Track | Gnss
     across: Noise  # m/s that the motion should not have.
     first_speed: float  # The same, before any has been seen.
     gyro_bias: float  # rad/s
+    gyro_noise: float = 0.0  # rad/√s beyond the parameter's.
     prior: float = 1.0
     handicap_per_s: float = 0.0  # Log likelihood by which it must outdo the others.
     learns_scale: bool = False
@@ -92,3 +103,15 @@ PLATFORMS = {
     "multirotor": (HOVERING, CARRIED, POOR_GYRO),
     "fixed_wing": (CRUISING, CARRIED, POOR_GYRO),
 }
+
+BY_WHEELS = (
+    Model(
+        Wheels(1.0, 0.0, Noise(0.012, 0.4, 3.0), Noise(0.03, 2.0, 3.0), 0.5),
+        Noise(0.013, 0.2, 3.0),
+        0.1,
+        0.04,
+        slip_noise=0.06,
+        slip_speed=0.15,
+    ),
+)
+BY_GNSS = 4 * (Model(Gnss(), Noise(0.04, 0.3, 1.0), 0.3, 0.04, gyro_noise=3e-4, slip_noise=0.002),)

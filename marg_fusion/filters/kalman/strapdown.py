@@ -1,7 +1,7 @@
 """One hypothesis's inertial state: tilt, velocity and the sensors' errors, and their prediction.
 
-There is no heading among the errors. Velocity is kept in a level frame that turns with the heading
-error, so no aid here can mistake anything for knowledge of heading.
+Without GNSS there is no heading among the errors. Velocity is then kept in a level frame that turns
+with the heading error, so no aid can mistake anything for knowledge of heading.
 """
 
 from math import atan2, sqrt
@@ -40,13 +40,17 @@ VELOCITY: Final = 2  # Three states: m/s.
 GYRO_BIAS: Final = 5  # Three states: rad/s.
 ACCEL_BIAS: Final = 8  # Three states: m/s².
 SCALE: Final = 11  # Nine states: the gyro's scale and misalignment, column by column;
-VEHICLE: Final = 11  # or else three that belong to the model of motion.
+VEHICLE: Final = 11  # or else some that belong to the model of motion.
+YAW: Final = VEHICLE  # With GNSS, the first of those is rad about the vertical.
 
 LINEAR_TILT_RAD: Final = 0.3  # Beyond it the linear model fails; also how far a mean force leans.
 ACCEL_NOISE: Final = 0.004  # m/s²/√Hz
 ACCEL_BIAS_WALK: Final = 3e-4  # m/s²/√s
 LEVEL_ACCEL_BIAS: Final = 0.04  # m/s²
 UPRIGHT_ACCEL_BIAS: Final = 0.3  # m/s²; along gravity, the scale error acts as bias too.
+FAINT_ACCELERATION: Final = 0.15  # m/s²
+FAINT_SPEED: Final = 0.2  # m/s
+WIDEST_YAW_RAD: Final = 0.6  # The deviation that the linear model of yaw can bear.
 MISALIGNMENT_SHARE: Final = 0.5  # Of the scale error.
 
 
@@ -55,6 +59,7 @@ MISALIGNMENT_SHARE: Final = 0.5  # Of the scale error.
 class Strapdown:
     errors: ErrorState
     has_scale: bool
+    has_yaw: bool
     may_be_lost: bool
     attitude: Quaternion
     velocity: Vector
@@ -63,17 +68,20 @@ class Strapdown:
     scale: Matrix
     # Of the last interval, in this state's own frame.
     span_s: float
+    frame: Matrix  # To that frame from the output's.
     rotation: Matrix  # Its mean.
     axes: Matrix  # The mean of each sensor axis.
     rate: Vector  # In the sensor's axes.
     kick: Vector  # What the force added to velocity,
     late_kick: Vector  # and by how much that exceeds its mean.
+    output_kick: Vector  # The kick as the output had it.
     mean_velocity: Vector
+    yaw_share: float
     misfit: float  # The likelihood of its innovations, to the power of -2.
 
-    def __init__(self, has_scale: bool) -> None:
-        self.has_scale = has_scale
-        self.errors = ErrorState(LARGE if has_scale else SMALL, GYRO_BIAS)
+    def __init__(self, is_large: bool, has_scale: bool, has_yaw: bool) -> None:
+        self.has_scale, self.has_yaw = has_scale, has_yaw
+        self.errors = ErrorState(LARGE if is_large else SMALL, GYRO_BIAS)
 
     @cython.cfunc
     def start(
@@ -94,6 +102,8 @@ class Strapdown:
         errors.widen(GYRO_BIAS, 3, bias_deviation**2)
         errors.widen(ACCEL_BIAS, 3, LEVEL_ACCEL_BIAS**2)
         errors.widen_block(ACCEL_BIAS, outer(scaled(to_matrix(attitude)[2], UPRIGHT_ACCEL_BIAS)))
+        if self.has_yaw:
+            errors.widen(YAW, 1, WIDEST_YAW_RAD**2)
         if self.has_scale:
             errors.widen(SCALE, 9, (MISALIGNMENT_SHARE * scale_error) ** 2)
             for axis in range(3):
@@ -130,7 +140,7 @@ class Strapdown:
         """With `turns_velocity`, a vertical bias shows as velocity that swings off its course."""
         span_s = self.span_s = interval.span_s
         offset = multiply(self.attitude, conjugate(interval.first))
-        frame = to_matrix(offset)
+        frame = self.frame = to_matrix(offset)
         summed = product(frame, interval.rotation)
         excess_bias = subtract(self.gyro_bias, interval.bias)
         excess_scale = accumulate(self.scale, interval.scale, -1.0)
@@ -154,7 +164,7 @@ class Strapdown:
         x, y, z = transposed(self.rotation)
         lead = subtract(scaled(turn, 0.5), transform(frame, interval.half_step()))
         self.axes = add(x, cross(lead, x)), add(y, cross(lead, y)), add(z, cross(lead, z))
-        self.misfit = 1.0
+        self.misfit, self.output_kick = 1.0, interval.kick
 
         errors = self.errors
         errors.set_transition(VELOCITY, TILT, (0.0, kick[2], 0.0))
@@ -168,7 +178,16 @@ class Strapdown:
             self._set_gyro_error(SCALE, product(frame, interval.rotation_by_x), 1.0, False)
             self._set_gyro_error(SCALE + 3, product(frame, interval.rotation_by_y), 1.0, False)
             self._set_gyro_error(SCALE + 6, product(frame, interval.rotation_by_z), 1.0, False)
+        if self.has_yaw:
+            # Noise in the force would seem to show yaw, so a faint force counts for none.
+            power = kick[0] * kick[0] + kick[1] * kick[1]
+            self.yaw_share = power / (power + (FAINT_ACCELERATION * span_s) ** 2)
+            errors.set_transition(VELOCITY, YAW, (-self.yaw_share * kick[1], 0.0, 0.0))
+            errors.set_transition(VELOCITY + 1, YAW, (self.yaw_share * kick[0], 0.0, 0.0))
         errors.predict()
+        if self.has_yaw:
+            errors.predict_extra(YAW, GYRO_BIAS, scaled(summed[2], -1.0))
+            errors.rescale(YAW, 1, min(WIDEST_YAW_RAD / sqrt(max(errors.variance(YAW), 1e-9)), 1.0))
         errors.widen(VELOCITY, 3, ACCEL_NOISE**2 * span_s + (GRAVITY * interval.unread_s) ** 2)
         errors.widen(ACCEL_BIAS, 3, ACCEL_BIAS_WALK**2 * span_s)
 
@@ -204,14 +223,38 @@ class Strapdown:
         return dot(direction, self.mean_velocity)
 
     @cython.cfunc
+    def observe_past_velocity(self, direction: Vector, at_s: float, kick: Vector) -> float:
+        """The same at a time from the interval's start, by when the output had had this kick."""
+        since_s = self.span_s - at_s
+        in_sensor = transform_back(self.rotation, direction)
+        late_kick = transform(self.frame, subtract(self.output_kick, kick))
+        self.errors.add_jacobian(VELOCITY, direction)
+        jacobian = cross(direction, late_kick)
+        self.observe_tilt(jacobian)
+        self.errors.jacobian[YAW] = self.yaw_share * jacobian[2]
+        self.errors.add_jacobian(ACCEL_BIAS, scaled(in_sensor, since_s))
+        unforced = GRAVITY * direction[2] + dot(in_sensor, self.accel_bias)
+        return dot(direction, subtract(self.velocity, late_kick)) + unforced * since_s
+
+    @cython.cfunc
     def observe_body_velocity(self, direction: Vector) -> float:
         """The same along a direction, given in the world, that is fixed in the sensor."""
-        self.observe_tilt(cross(direction, self.mean_velocity))
+        jacobian = cross(direction, self.mean_velocity)
+        self.observe_tilt(jacobian)
+        if self.has_yaw:
+            power = dot(self.mean_velocity, self.mean_velocity)
+            self.errors.jacobian[YAW] = jacobian[2] * power / (power + FAINT_SPEED**2)
         return self.observe_velocity(direction)
 
     @cython.cfunc
     def update(self, noise_density: float) -> None:
         """Take in the last innovation, of a mean over the interval, and score it."""
+        self.score(noise_density)
+        self.errors.update(noise_density / self.span_s)
+
+    @cython.cfunc
+    @cython.inline
+    def score(self, noise_density: float) -> None:
         errors = self.errors
         noise = noise_density / self.span_s
         variance = errors.state_variance + noise
@@ -220,12 +263,12 @@ class Strapdown:
         tail *= tail
         tail *= tail
         self.misfit *= tail * tail * variance / noise
-        errors.update(noise)
 
     @cython.cfunc
     def apply_errors(self) -> None:
         errors = self.errors
-        tilt = from_rotation_vector((errors.take(TILT), errors.take(TILT + 1), 0.0))
+        yaw_rad = errors.take(YAW) if self.has_yaw else 0.0
+        tilt = from_rotation_vector((errors.take(TILT), errors.take(TILT + 1), yaw_rad))
         self.attitude = normalized(multiply(tilt, self.attitude))
         self.velocity = add(self.velocity, errors.take_vector(VELOCITY))
         self.gyro_bias = add(self.gyro_bias, errors.take_vector(GYRO_BIAS))

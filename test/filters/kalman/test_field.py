@@ -6,7 +6,7 @@ import pytest
 pytest.importorskip("vqf")
 pytest.importorskip("imufusion")
 
-from benchmarks import field
+from benchmarks import aids, field
 from marg_fusion import fuse
 
 # The most that tilt may be as a share of VQF's, with `auto` and the platform given; and heading.
@@ -65,3 +65,31 @@ def test_smoothing_helps_a_start_under_way(drives):
     )
     assert (smooth - causal).max() < 0.3
     assert smooth[:, 0].mean() < 0.7 * causal[:, 0].mean()
+
+
+@pytest.mark.parametrize(
+    ("names", "limits"),
+    [
+        (aids.WHEELS, {"car": 0.3, "wheeled": 0.8}),
+        (aids.GNSS, {"car": 0.25, "fixed_wing": 0.25, "multirotor": 0.25}),
+    ],
+    ids=["wheels", "gnss"],
+)
+def test_an_aid_helps_and_never_harms(drives, names, limits):
+    chosen = aids.having(drives, names)
+    ours = field.by_source(chosen, lambda drive: aids.run(drive, names))
+    unaided, theirs = field.by_source(chosen, field.run), field.by_source(chosen, field.run_vqf)
+    for platform, limit in limits.items():
+        result = field.summary(ours, theirs, platform)
+        assert result.tilt < limit
+        assert min(result.tilt_inside, result.heading_inside) > 0.8
+        assert result.jump < 2
+    for source, rows in ours.items():
+        assert ((rows - unaided[source])[:, :2] < (0.2, 2)).all(), source
+
+
+def test_wheels_halve_the_heading_error_of_a_vehicle_that_stops(drives):
+    chosen = [drive for drive in aids.having(drives, aids.WHEELS) if aids.stops(drive)]
+    ours = field.by_source(chosen, lambda drive: aids.run(drive, aids.WHEELS))
+    for platform in ("car", "wheeled"):
+        assert field.summary(ours, field.by_source(chosen, field.run_vqf), platform).heading < 0.5

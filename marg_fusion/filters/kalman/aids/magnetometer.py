@@ -11,9 +11,11 @@ import cython
 
 from marg_fusion.filters.common.algebra import (
     TINY,
+    about_vertical,
     add,
     blend,
     dot,
+    multiply,
     norm,
     scaled,
     subtract,
@@ -59,6 +61,7 @@ DRIFT_MEMORY_S: Final = 3.0
 DRIFT_ALLOWED_RAD: Final = 0.07  # A heading this far from a clean field is the gyro's fault.
 DRIFT_HEADING: Final = 0.07  # per √s: how such an excess reopens the heading,
 DRIFT_BIAS: Final = 0.005  # and the bias.
+DECLINATION_MEMORY_S: Final = 30.0
 UNEVEN_MEMORY_S: Final = 60.0
 REFIT_GAIN: Final = 1.5  # per √s: how fast a misfit reopens the model during a disturbance.
 GOOD_FIT: Final = 0.03  # A distance between two fields that is as good as none.
@@ -97,6 +100,8 @@ class Magnetometer:
     drift_rad: float  # The lasting part of the heading residual.
     tilt_variance: float
     owed_turn_rad: float  # To a newly accepted field.
+    declination_rad: float  # Beyond the parameter's, as learnt from a true heading,
+    compared_s: float  # in this time.
 
     def __init__(self, errors: ErrorState) -> None:
         self.errors = errors
@@ -109,7 +114,7 @@ class Magnetometer:
         self.readings.forget()
         self.disturbance.forget()
         self.misfit_power = self.drift_rad = self.owed_turn_rad = self.waited_s = self.age_s = 0.0
-        self.tilt_variance = self.uneven_power = 0.0
+        self.tilt_variance = self.uneven_power = self.declination_rad = self.compared_s = 0.0
         self.usual_field = (0.0, 0.0, 0.0)
         self.field = self.settled_field = self.home_field = self.home_iron = (0.0, 0.0, 0.0)
 
@@ -138,7 +143,7 @@ class Magnetometer:
         force = scaled(interval.kick, 1.0 / (interval.span_s * MOVING_ACCEL))
         stir = rate_squared / MOVING_RATE**2 + force[0] * force[0] + force[1] * force[1]
         motion = stir / (stir + 1.0)  # From 0 at rest to 1.
-        self.readings.turn(tilt)
+        self.readings.turn(multiply(about_vertical(self.declination_rad), tilt))
         world = self.readings.mean()
         if not 0.25 < self.home_field[1] ** 2 + self.home_field[2] ** 2 < 4.0:
             self.undefine_field()  # It has crept so far that no threshold here fits it.
@@ -150,6 +155,17 @@ class Magnetometer:
         if not self._ends_disturbance(rate_squared, span_s):
             self._measure(world, span_s, motion)
         self.readings.clear()
+
+    @cython.cfunc
+    def stand_by(self, span_s: float, tilt: Quaternion) -> None:
+        """While heading is known otherwise, only learn where the field points."""
+        if self.readings.count > 0.0:
+            self.readings.turn(multiply(about_vertical(self.errors.error[HEADING]), tilt))
+            swing_rad = wrapped(as_local_field(self.readings.mean())[0] - self.declination_rad)
+            self.compared_s = min(self.compared_s, DECLINATION_MEMORY_S) + span_s
+            self.declination_rad += swing_rad * span_s / self.compared_s
+            self.readings.clear()
+        self.undefine_field()
 
     @cython.cfunc
     def _ends_disturbance(self, rate_squared: float, span_s: float) -> bool:

@@ -13,12 +13,13 @@ from marg_fusion.filters.common.algebra import (
     cross,
     dot,
     outer,
+    product,
     scaled,
     subtract,
     to_matrix,
-    transposed,
+    transform,
 )
-from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kalman.aids.motion import MotionAid, NoiseLevel
 from marg_fusion.filters.kalman.strapdown import ACCEL_BIAS, VEHICLE, VELOCITY, Strapdown
 
@@ -29,10 +30,10 @@ MOUNTING_RAD: Final = 0.03
 SPEED_PER_SLIP: Final = 0.2  # 1/s
 
 
-@cython.final
 @cython.cclass
 class Nonholonomic(MotionAid):
-    surge: NoiseLevel  # Of the forward acceleration.
+    frame: Matrix  # Rows: the vehicle's axes, in the sensor's.
+    surge: NoiseLevel  # Of the forward measurement.
     cruise_speed: float
     speed_density: float
     lever_prior_m: float
@@ -46,7 +47,7 @@ class Nonholonomic(MotionAid):
         self.holds_course = True
         self.surge.power = self.first_speed**2
         self.left_rad = self.up_rad = self.lever_m = 0.0
-        forward = transposed(to_matrix(state.attitude))[0]
+        forward = transform(to_matrix(state.attitude), self.frame[0])
         state.errors.widen_block(VELOCITY, outer(scaled(forward, self.cruise_speed)))
         state.errors.reset(MOUNTING, 2, MOUNTING_RAD)
         state.errors.widen(MOUNTING + 1, 1, forward[2] * forward[2])  # A slope, or the mounting.
@@ -55,12 +56,22 @@ class Nonholonomic(MotionAid):
     @cython.cfunc
     def update(self, state: Strapdown) -> None:
         errors = state.errors
-        forward, left, up = state.axes
+        forward, left, up = product(self.frame, state.axes)
+        _, pitch_rate, yaw_rate = transform(self.frame, state.rate)
         speed_walk = SPEED_PER_SLIP * self.across.power  # In a turn, a wrong speed shows as slip.
         errors.widen_block(VELOCITY, outer(scaled(forward, sqrt(speed_walk * state.span_s))))
-        self._forbid(state, left, MOUNTING, self.left_rad, state.rate[2], self.across)
-        self._forbid(state, up, MOUNTING + 1, self.up_rad, -state.rate[1], self.vertical)
+        self._forbid(state, forward, left, MOUNTING, self.left_rad, yaw_rate, self.across)
+        self._forbid(state, forward, up, MOUNTING + 1, self.up_rad, -pitch_rate, self.vertical)
+        self.measure_forward(state, forward)
+        self.log_density = 0.5 * log(self.across.density * self.surge.density)
+        self.left_rad += errors.take(MOUNTING)
+        self.up_rad += errors.take(MOUNTING + 1)
+        self.lever_m += errors.take(LEVER)
 
+    @cython.cfunc
+    def measure_forward(self, state: Strapdown, forward: Vector) -> None:
+        """The speed is bounded, and on the whole does not change."""
+        errors = state.errors
         errors.innovate(-state.observe_body_velocity(forward))
         state.update(self.speed_density)
 
@@ -70,15 +81,12 @@ class Nonholonomic(MotionAid):
         innovation = errors.innovate(GRAVITY * forward[2] - dot(forward, force))
         state.update(self.surge.follow(innovation * innovation, state.span_s))
 
-        self.log_density = 0.5 * log(self.across.density * self.surge.density)
-        self.left_rad += errors.take(MOUNTING)
-        self.up_rad += errors.take(MOUNTING + 1)
-        self.lever_m += errors.take(LEVER)
-
+    @cython.final
     @cython.cfunc
     def _forbid(
         self,
         state: Strapdown,
+        forward: Vector,
         axis: Vector,
         mounting: cython.int,
         mounting_rad: float,
@@ -86,7 +94,7 @@ class Nonholonomic(MotionAid):
         noise: NoiseLevel,
     ) -> None:
         """There is no velocity along `axis` but what the mounting and the lever arm make."""
-        errors, forward = state.errors, state.axes[0]
+        errors = state.errors
         slip = state.observe_body_velocity(subtract(axis, scaled(forward, mounting_rad)))
         errors.jacobian[mounting] = -dot(forward, state.mean_velocity)
         errors.jacobian[LEVER] = -swing_rate
