@@ -5,12 +5,14 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import dot, scaled, subtract
+from marg_fusion.filters.common.algebra import add, dot, scaled, subtract
 from marg_fusion.filters.common.shapes import Vector
 
 USUAL_STEPS: Final = 16  # Length of the running mean of the step.
 USUAL_WEIGHT: Final = 0.0625
 JOLT_SQUARED: Final = 16.0  # A step of four times the usual.
+RETURN_SQUARED: Final = 0.015  # After a spike, the reading is back within an eighth of the leap.
+LEAST_SPIKE: Final = 1.0  # In SI units.
 ROUNDING: Final = 1e-6  # In SI units; a simulator's arithmetic leaves steps below this.
 LEAST_NOISE: Final = 2e-5
 # Noise turns back at most steps, and smooth motion at few. Each turn scores, each other step costs.
@@ -30,6 +32,7 @@ class Activity:
     last_bend: Vector  # and its change from the one before; both in SI units.
     step_squared: float
     usual_squared: float  # The running mean of that, up to the step before.
+    is_return: bool  # The step undid the one before, and neither counts in that mean.
     resolution: float  # The smallest step seen on an axis, in SI units.
     noise_score: cython.int
     samples: cython.longlong
@@ -47,6 +50,7 @@ class Activity:
     def forget(self) -> None:
         self.last = self.step = self.last_move = self.last_bend = (0.0, 0.0, 0.0)
         self.step_squared = self.usual_squared = 0.0
+        self.is_return = False
         self.resolution = inf
         self.noise_score = self.samples = 0
         self.restart_counts()
@@ -60,16 +64,25 @@ class Activity:
     def take(self, raw: Vector) -> None:
         if self.noise_score < NOISY_SCORE:
             self._listen(raw)
-        if self.step_squared > 0.0:  # A driver may repeat a reading while it awaits the next.
+        step = subtract(raw, self.last)
+        if self.is_return:
+            self.is_return = False
+        elif self.step_squared > JOLT_SQUARED * self.usual_squared and self._is_undone_by(step):
+            self.is_return = True  # Or one spike that got through would hide the next.
+        elif self.step_squared > 0.0:  # A driver may repeat a reading while it awaits the next.
             self.usual_squared += USUAL_WEIGHT * (self.step_squared - self.usual_squared)
-        step = self.step = subtract(raw, self.last)
-        self.last = raw
+        self.step, self.last = step, raw
         self.step_squared = dot(step, step)
         self.changes += self.step_squared > 0.0
         self.x_changes += step[0] * step[0] > 0.0
         self.y_changes += step[1] * step[1] > 0.0
         self.z_changes += step[2] * step[2] > 0.0
         self.samples += 1
+
+    @cython.cfunc
+    def _is_undone_by(self, step: Vector) -> bool:
+        left = add(self.step, step)
+        return dot(left, left) < RETURN_SQUARED * self.step_squared and self.is_jolted(LEAST_SPIKE)
 
     @cython.cfunc
     def _listen(self, raw: Vector) -> None:

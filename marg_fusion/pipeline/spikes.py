@@ -11,7 +11,7 @@ import cython
 from marg_fusion.filters.common.algebra import add, scaled, subtract
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kernel import Sample
-from marg_fusion.pipeline.activity import USUAL_STEPS, Activity
+from marg_fusion.pipeline.activity import RETURN_SQUARED, USUAL_STEPS, Activity
 from marg_fusion.pipeline.faults import ACCEL_SPIKE, GYRO_SPIKE, FaultLog
 
 LEAP_SQUARED: Final = 100.0  # A leap is ten times the usual step,
@@ -19,10 +19,10 @@ LEAST_GYRO_LEAP: Final = 1.0  # and this many rad/s,
 LEAST_ACCEL_LEAP: Final = 10.0  # or m/s².
 LEAST_GYRO_JOLT: Final = 0.05  # What a knock that makes one sensor leap does to the other.
 LEAST_ACCEL_JOLT: Final = 0.2
-ORDINARY_SQUARED: Final = 9.0  # A flipped bit leaves the other axes within three usual steps.
+ORDINARY_SQUARED: Final = 9.0  # A flipped bit leaves the other axes ordinary: three usual steps.
+SLIGHT_SQUARED: Final = 0.001  # So is a thirtieth of the leap, as the motion may be quickening.
 GLARING_SQUARED: Final = 2500.0  # At fifty, the whole reading may be garbled,
 GARBLED_RATE: Final = 15.0  # and over this many rad/s, the whole message: no knock starts so.
-RETURN_SQUARED: Final = 0.015  # After a spike, the reading is back within an eighth of the leap.
 
 
 @cython.final
@@ -58,13 +58,17 @@ class Gate:
     def _is_on_one_axis(self) -> bool:
         x, y, z = self.activity.step
         others_squared = self.activity.step_squared - max(x * x, y * y, z * z)
-        return others_squared <= ORDINARY_SQUARED * self.activity.usual_squared
+        return others_squared <= max(
+            ORDINARY_SQUARED * self.activity.usual_squared,
+            SLIGHT_SQUARED * self.activity.step_squared,
+        )
 
     @cython.cfunc
     def leaps(self) -> bool:
         activity = self.activity
         return (
             self.stands_out()
+            and not activity.is_return
             and (self._is_on_one_axis() or self.is_glaring())
             and activity.is_jolted(self.least_leap)
             and activity.samples > USUAL_STEPS
@@ -83,7 +87,9 @@ class Gate:
         step_squared = self.activity.step_squared
         if self.leap_squared > 0.0 and step_squared > RETURN_SQUARED * self.leap_squared:
             return False
-        is_ordinary = step_squared < 2.0 * ORDINARY_SQUARED * self.activity.usual_squared
+        is_ordinary = step_squared < max(
+            2.0 * ORDINARY_SQUARED * self.activity.usual_squared, SLIGHT_SQUARED * self.leap_squared
+        )
         return is_ordinary or not self.activity.is_jolted(least_jolt)
 
     @cython.cfunc
