@@ -39,6 +39,7 @@ STILL_SHARE: Final = 0.06  # It stands still if it moves by less than this share
 FASTEST_LEVEL_SPIN: Final = 4.0  # rad/s
 LONGEST_LEVEL_SPIN: Final = 20.0  # rad, turned in excess of that rate.
 NOISIEST_GYRO: Final = 2e-3  # rad/s/√Hz; the cheapest reach half that, the best in degrees more.
+SHAKEN_RATIO: Final = 0.15  # rad/s for each m/s²; so much of the gyro's noise may be vibration.
 IMPLAUSIBLE_RATE: Final = 35.0  # rad/s, kept up for a whole verdict.
 BLURRING_RATE: Final = 6.0  # rad/s above which a block's mean says little.
 FORCE_MEMORY_S: Final = 5.0
@@ -212,7 +213,8 @@ class Monitor:
         self.field.take(block.mag, norm(block.mag) * is_seen, turn)
         self.blocks_like_degrees += screen.gyro_like_degrees
         # White noise makes steps of twice its variance, on each of three axes.
-        variance = screen.gyro_activity.usual_step() ** 2 / 6.0
+        shaken = SHAKEN_RATIO * screen.accel_activity.usual_step()
+        variance = (screen.gyro_activity.usual_step() ** 2 - shaken * shaken) / 6.0
         self.quietest_density = min(self.quietest_density, variance * block.span_s / block.samples)
 
     @cython.cfunc
