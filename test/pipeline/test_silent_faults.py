@@ -66,7 +66,7 @@ def test_a_sensor_that_thaws_is_believed_at_once(name):
 
 
 @pytest.mark.parametrize("sensor", ["gyro", "accel"])
-@pytest.mark.parametrize("axes", [0, 2, slice(None)])
+@pytest.mark.parametrize("axes", [0, 2, slice(2), slice(None)])
 @pytest.mark.parametrize("recording", [PARKED, WAVING], ids=["parked", "waving"])
 def test_one_sensor_or_one_axis_that_sticks_is_named(sensor, axes, recording):
     assert keys(run(frozen(recording, [sensor], axes=axes))) == {f"{sensor}_frozen"}
@@ -79,6 +79,27 @@ def test_a_stuck_axis_is_found_through_a_mounting():
 
 def test_a_gyro_that_dies_at_zero_is_named_once_the_sensor_tilts():
     assert "gyro_frozen" in keys(run(added(WAVING, "gyro", slice(250, None), -WAVING.gyro[250:])))
+
+
+def test_an_axis_that_dies_at_zero_on_a_level_robot_is_named():
+    dead = added(TURNING, "gyro", (slice(1000, None), 2), -TURNING.gyro[1000:, 2])
+    assert keys(run(dead)) == {"gyro_frozen"}
+
+
+def test_the_covariance_answers_for_the_time_before_a_freeze_is_found():
+    hung = frozen(added(PARKED, "gyro", 1000, (0, 0, 3.0)), ("gyro", "accel"), slice(1000, 1040))
+    estimate = run(hung)
+    assert 20.0 < yaw_deg(estimate)[1050] < 3 * np.degrees(np.sqrt(estimate.covariance[1050, 2, 2]))
+
+
+def test_an_axis_stuck_at_a_high_rate_is_not_taken_for_degrees():
+    stuck = frozen(added(PARKED, "gyro", 1100, (0, 0, 70.0)), ["gyro"], slice(1100, None), 2)
+    assert keys(run(stuck)) - {"gyro_clipped"} == {"gyro_frozen"}
+
+
+def test_a_stuck_axis_of_the_field_is_named_but_not_a_compass_of_two():
+    assert "mag_frozen" in keys(run(frozen(WAVING, ["mag"], axes=0), use_mag=True))
+    assert "mag_frozen" not in keys(run(replace(WAVING, mag=WAVING.mag * (1, 1, 0)), use_mag=True))
 
 
 def test_a_frozen_field_does_not_hold_the_heading():
@@ -95,6 +116,12 @@ UNCHANGING = {
     "no noise, circling": simulate(motions.between(motions.circle(1, 0.5), 2), 20, sensor=PERFECT),
     "zero at rest": replace(WAVING, gyro=WAVING.gyro * (np.abs(WAVING.gyro) > 0.01)),
     "zero until it turns": replace(TURNING, gyro=TURNING.gyro * (np.abs(TURNING.gyro) > 0.01)),
+    "z zero until it turns": replace(
+        TURNING, gyro=TURNING.gyro * (np.abs(TURNING.gyro) > (0, 0, 0.01))
+    ),
+    "z zero once it stops": replace(
+        STOPPING, gyro=STOPPING.gyro * (np.abs(STOPPING.gyro) > (0, 0, 0.02))
+    ),
     "two decimals": rounded(STOPPING, 0.01, 0.098),
     "quieter than its steps": rounded(QUIET, 0.061 * DEGREE, 0.0048),
     "polled too fast": replace(
@@ -135,6 +162,12 @@ def test_a_spike_never_reaches_the_output(name, recording, spikes):
     assert apart_deg(estimate, run(recording, name)).max() < 0.2
 
 
+def test_a_spike_that_gets_through_does_not_hide_the_next():
+    spoilt = added(PARKED, "gyro", slice(900, None, 20), (0, 0, 8.0))
+    estimate = run(added(spoilt, "accel", 900, (5.0, 0, 0)))  # So the first is a knock.
+    assert yaw_deg(estimate)[-1] == pytest.approx(np.degrees(0.08), abs=0.3)
+
+
 @both_kinds
 @pytest.mark.parametrize(
     ("rates", "jolt"), [([8.0], 5.0), ([6.0, 6.0], 0.0), ([9.0, 4.0, -2.0], 0.0)]
@@ -161,6 +194,11 @@ def test_an_even_spin_is_neither_degrees_nor_clipping(rate, noise, ramp_s):
     rates = np.interp(parked.t, [3, 3 + ramp_s, 15, 15 + ramp_s], [0, rate, rate, 0])
     spinning = added(parked, "gyro", slice(None), np.outer(rates, (0, 0, 1)))
     assert not keys(run(rounded(spinning, 0.1 * DEGREE)))
+
+
+def test_a_fast_spin_under_vibration_is_not_in_degrees():
+    spin = motions.between(motions.spin((0, 0, 7.0)), 3.0)
+    assert not keys(run(simulate(spin, 20, sensor=Sensor(gyro_noise=4e-3, accel_noise=0.05))))
 
 
 def test_a_weaving_multirotor_is_not_in_degrees():

@@ -79,8 +79,9 @@ def diagnose(
     if has_gravity:
         found.add(_check_accel_calibration(found.readings, stretches))
 
-    found.add(stream.check_mag_rate(found.readings, screening.findings))
-    if len(found.readings.fresh_field[0]) > 1:
+    mag_rate = found.add(stream.check_mag_rate(found.readings, screening.findings))
+    # A stuck axis would pass for iron, or for wrong axes.
+    if len(found.readings.fresh_field[0]) > 1 and mag_rate.key != "mag_frozen":
         residue = np.zeros(3) if bias.changes else bias.figures.get("bias", np.zeros(3))
         unbiased = found.readings.changed(found.readings.less("gyro", residue))
         pieces = liveliest_pieces(unbiased) if is_gyro_sound else None

@@ -142,6 +142,23 @@ def test_units_axes_clipping_and_disturbance_are_named(ros, fusion):
         ros.wait_for_log(fusion.process, words)
 
 
+def test_a_reboot_keeps_the_yaw_and_a_hung_bus_is_named(ros, fusion):
+    fusion.start({"use_mag": False})
+    turning = simulate(motions.between(motions.spin((0, 0, 0.35)), 2.0), 8.0, rate_hz=50.0)
+    turning.gyro[300:], turning.accel[300:] = turning.gyro[300], turning.accel[300]
+    outputs = fusion.play(replace(turning, t=turning.t % 5.0, mag=None))
+    assert error_deg(outputs[299], turning.truth[299]) < 1.0
+    assert error_deg(outputs[-1], turning.truth[310]) < 3.0
+    assert outputs[-1].orientation_covariance[8] > 0.1
+    assert "stuck at one value" in ros.wait_for_problem("gyro_frozen")
+
+
+def test_stamps_in_the_wrong_unit_are_named(ros, fusion):
+    fusion.start({"use_mag": False})
+    fusion.play(replace(STILL, t=STILL.t * 1000, mag=None))
+    assert "far faster than the messages arrive" in ros.wait_for_problem("stamp_unit")
+
+
 def test_big_endian_is_read_and_a_cut_message_is_dropped(ros, fusion):
     fusion.start({"use_mag": False})
     values = [0.0] * 37

@@ -193,6 +193,8 @@ def check_mag_rate(readings: Readings, findings: dict[str, Finding]) -> Check:
     # At rest a coarse sensor may well repeat itself, but not through a turn.
     if "mag_frozen" in findings:
         pause_s = max(pause_s, float(np.diff(fresh_t, append=duration_s).max()))
+        if pause_s <= MAG_HOLD_S:  # Then it is one axis.
+            return _quote(findings["mag_frozen"], "problem")
     figures = {"rate_hz": len(t) / duration_s, "new_hz": len(fresh_t) / duration_s}
     rate = f"{figures['rate_hz']:.1f} Hz"
     if len(fresh_t) < 0.9 * len(t):
