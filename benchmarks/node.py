@@ -86,18 +86,20 @@ class Subject:
             "achieved_hz": achieved_hz,
         }
 
-    def time_to_first_output_s(self) -> float:
-        """From starting the process, with the input already flowing at 100 Hz."""
+    def first_output_s(self) -> tuple[float, float]:
+        """Time and CPU time from starting the process, with the input already flowing at 100 Hz."""
         self.answers.clear()
         started_s = time.perf_counter()
-        with Process(self.command):
+        with Process(self.command) as child:
+            self.process = psutil.Process(child.popen.pid)
             for sample in self.samples(6000):
                 self.player.send(sample)
                 self._spin_until(time.perf_counter() + 0.01)
                 if self.answers:
                     break
+            cpu_s = self._cpu_s()
         self._drain(sys.maxsize)
-        return self.answers[0][1] - started_s
+        return self.answers[0][1] - started_s, cpu_s
 
     def _cpu_s(self) -> float:
         """Of all threads, in finer steps than psutil's: Linux's clock id for a process."""
@@ -163,10 +165,10 @@ def start(probe: Probe) -> None:
     """The sandbox announces the sender every 0.25 s; with DDS's usual 3 s, either may wait that."""
     for name in COMMANDS:
         subject = Subject(probe, name)
-        times_s = [subject.time_to_first_output_s() for _ in range(5)]
+        times_s, cpu_s = np.transpose([subject.first_output_s() for _ in range(5)])
         print(
             f"Start to first output, {name}: median {np.median(times_s):.2f} s, "
-            f"worst {max(times_s):.2f} s"
+            f"worst {max(times_s):.2f} s; CPU {np.median(cpu_s):.2f} s"
         )
 
 

@@ -84,3 +84,13 @@ def test_the_package_loads_its_parts_at_first_use_in_any_order(first):
         f"import marg_fusion.{first}; m.fuse, m.rotation; assert not hasattr(m, 'nothing')"
     )
     subprocess.check_call([sys.executable, "-c", program])
+
+
+def test_a_node_starts_without_the_message_generator():
+    pytest.importorskip("rclpy")
+    program = (
+        "import gc, sys; from marg_fusion.nodes.main import run_node; sys.argv.append('-h'); "
+        "run_node('', 'fusion.node', ''); from rosidl_generator_py import import_type_support; "
+        "import_type_support('sensor_msgs'); assert gc.isenabled() and 'lark' not in sys.modules"
+    )
+    subprocess.check_call([sys.executable, "-c", program])

@@ -10,6 +10,7 @@ from types import FrameType, ModuleType
 from typing import Any
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.nodes.lean_start import importing_leanly
 
 REFUSED, _CRASHED = 1, 70  # Exit statuses, which the launch files tell apart.
 _INSTALL_ROS = (
@@ -35,8 +36,9 @@ def run_node(executable: str, module: str, node_class: str) -> int:
     """Run a node until SIGINT or SIGTERM and return the process's exit status."""
     try:
         with stop_signals() as received:
-            running = import_with_ros("common.running")
-            definition = import_with_ros(module)
+            with importing_leanly():
+                running = import_with_ros("common.running")
+                definition = import_with_ros(module)
             if {"-h", "--help"} & set(sys.argv[1:]):
                 print(definition.__doc__)
                 return 0
