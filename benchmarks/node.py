@@ -60,7 +60,7 @@ class Subject:
         for index in itertools.islice(self.indices, count):
             stamp_ns = (10**12 + index) * (cdr.NANOSECONDS // RATE_HZ)
             head = cdr.LITTLE_ENDIAN + cdr.pack_stamp(stamp_ns)
-            _, imu, mag = MOTION[index % len(MOTION)]
+            _, imu, mag, _ = MOTION[index % len(MOTION)]
             yield PackedSample(stamp_ns, head + imu[len(head) :], head + mag[len(head) :])
 
     def stream(self, rate_hz: int, duration_s: float, imu_first: bool = False) -> dict:

@@ -17,6 +17,7 @@ def create_actions(given):
 def generate_launch_description():
     arguments = [
         *launching.settings_arguments(),
+        *launching.aid_arguments(),
         launching.filter_argument(),
         launching.text("namespace", "", "Namespace of the node and its topics"),
         launching.switch("use_sim_time", "Follow /clock"),

@@ -21,13 +21,18 @@ def own_player(given, path, topics):
     options = ["--clock", "--keep-stamps", "--speed", given["rate"], *looping(given)]
     if topics:
         options += ["--imu-topic", inertial_option(topics), "--mag-topic", topics["mag_topic"]]
+    for kind in launching.aids_in_use(given):
+        name, value = (kind.option, topics[kind.option]) if topics else (kind.switch, "true")
+        options += ["--" + name.replace("_", "-"), value]
     return [launching.tool(given, "replay", str(path), *options)]
 
 
 def rosbag2_player(given, path, topics):
     """Only the inputs: an orientation or /tf recorded in the bag would fight with the node's."""
-    topics = topics or {name: absolute(given[name]) for name in USUAL if given[name]}
-    routes = {topic: absolute(given[name]) for name, topic in topics.items() if topic != NONE}
+    heard = {name: given[name] for name in USUAL if given[name]}
+    heard |= {k.option: given[k.option] or k.topic for k in launching.aids_in_use(given)}
+    topics = topics or {name: absolute(topic) for name, topic in heard.items()}
+    routes = {topic: absolute(heard[name]) for name, topic in topics.items() if topic != NONE}
     command = ["ros2", "bag", "play", str(path), "--clock", "--rate", given["rate"]]
     command += ["--start-paused", *looping(given), "--topics", *routes, "/tf_static", "--remap"]
     command += [f"{recorded}:={played}" for recorded, played in routes.items()]
@@ -53,7 +58,8 @@ def absolute(topic):
 def create_actions(given):
     path = launching.existing_path(given, "bag")
     is_bag = kind_of(path) == "bag"
-    topics, are_standard = find_inputs(path, given) if is_bag else BagInputs({})
+    aids = launching.aids_in_use(given)
+    topics, are_standard = find_inputs(path, given, aids) if is_bag else BagInputs({})
     suits_rosbag2 = is_bag and are_standard and path.suffix.lower() not in (".bag", ".yaml")
     if given["player"] == "rosbag2" and not suits_rosbag2:
         raise MargFusionError(
@@ -87,6 +93,7 @@ def generate_launch_description():
             "auto takes 'ros2 bag play' for a ROS 2 bag if it is installed",
         ),
         *launching.settings_arguments(),
+        *launching.aid_arguments(),
         launching.filter_argument(),
     ]
     return launching.describe(arguments, create_actions)

@@ -4,6 +4,7 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
+from marg_fusion.recordings.bags.writer import _LATCHED
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, simulate
 
@@ -66,8 +67,10 @@ def write_bag(path, rows, storage="mcap", compression=None, store=None):
     with writer:
         for topic, time_ns, message in sorted(rows, key=lambda row: row[1]):
             if topic not in connections:
+                is_latched = topic == "/tf_static" and storage != "bag"
+                qos = {"offered_qos_profiles": [_LATCHED]} if is_latched else {}
                 connections[topic] = writer.add_connection(
-                    topic, message.__msgtype__, typestore=store
+                    topic, message.__msgtype__, typestore=store, **qos
                 )
             is_raw = isinstance(message, bytes)
             data = message if is_raw else serialize(message, message.__msgtype__)

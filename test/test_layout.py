@@ -52,7 +52,16 @@ def test_imports_point_inward():
 
 def test_each_step_of_the_csv_reader_knows_only_those_before_it():
     steps = ["programs", "cells", "labels", "stated_rate", "text", "table", "names", "header"]
-    steps += ["columns", "devices", "clock", "layout", "rows", "time_unit", "samples"]
+    steps += [
+        "columns",
+        "aid_columns",
+        "devices",
+        "clock",
+        "layout",
+        "rows",
+        "time_unit",
+        "samples",
+    ]
     steps += ["choice", "reader"]
     for index, step in enumerate(steps):
         names = imported_names(PACKAGE / f"recordings/csv/{step}.py")

@@ -38,7 +38,7 @@ A reading becomes `mounting · axes · soft_iron · scale · (raw − offset)`.
 
 """
 # Setting one, even to its default, stands in for a static transform.
-LEFT_UNSET = ("mounting_rpy", "mag_axes")
+LEFT_UNSET = ("mounting_rpy", "mag_axes", "wheels_rpy", "heading_offset")
 TABLE = re.compile(r"^\| Parameter \| Default .*?\n\n", re.DOTALL | re.MULTILINE)
 
 

@@ -31,7 +31,7 @@ def run_filter(recording: Recording, arguments: Mapping[str, Any]) -> Estimate:
     """`fuse`, for a caller that reports the findings itself."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return fuse(*recording.samples, **arguments)
+        return fuse(*recording.samples, **recording.aids | recording.with_mountings(arguments))
 
 
 def correction(parameters: Mapping[str, Any], sensor: str) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from marg_fusion import FILTERS, create_filter, rotation
 from marg_fusion.analysis import evaluation, evaluation_plots, scoring
-from marg_fusion.cli.common import filter_options, inputs, outputs, truth_options
+from marg_fusion.cli.common import aid_options, filter_options, inputs, outputs, truth_options
 from marg_fusion.pipeline.live import FILTER_PARAMETER
 from marg_fusion.pipeline.parameter_file import filter_arguments
 from marg_fusion.recordings import Recording
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--smooth", action="store_true", help="use later samples too")
     truth_options.add_truth_arguments(parser)
     outputs.add_report_arguments(parser)
-    inputs.add_input_arguments(parser, truth=True)
+    inputs.add_input_arguments(parser, truth=True, aids=True)
     filter_options.add_filter_arguments(parser)
 
 
@@ -44,11 +44,14 @@ def run(arguments: argparse.Namespace) -> None:
     recording, truth = truth_options.load_with_truth(arguments, flat)
 
     orientations, findings = {}, {}
+    aids: dict[str, Any] = {}
     for name in outputs.progress(settings, "Fusing"):
         changes = {"smooth": arguments.smooth} | (truth.overrides(name) if truth else {})
         estimate = evaluation.run_filter(recording, settings[name] | changes)
         orientations[name] = estimate.orientation
         findings[name] = estimate.findings
+        if not any(finding.key == "aids_ignored" for finding in estimate.findings):
+            aids = aids or aid_options.aid_figures(recording, estimate.aid_reports)
     for key, finding in {f.key: f for found in findings.values() for f in found}.items():
         finders = [name for name, found in findings.items() if any(f.key == key for f in found)]
         whose = f"{', '.join(finders)}: " if len(finders) < len(findings) else ""
@@ -61,7 +64,9 @@ def run(arguments: argparse.Namespace) -> None:
     for name, found in findings.items():
         figures["filters"][name]["findings"] = [finding.key for finding in found]
     common = {"samples": len(recording.t), "smoothed": arguments.smooth, "has_truth": bool(truth)}
-    outputs.report(arguments, common | figures, text)
+    if aids:
+        text = "\n".join([text, "", *aid_options.aid_lines(aids)])
+    outputs.report(arguments, common | figures | {"aids": aids}, text)
 
 
 def _against_truth(

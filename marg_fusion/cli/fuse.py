@@ -5,6 +5,7 @@ For example:
 
     marg-fusion fuse walk.csv -o fused.csv --plot fused.png
     marg-fusion fuse my_bag -o fused_bag --params robot.yaml --smooth
+    marg-fusion fuse my_bag -o fused.csv --odom-topic /odom
 """
 
 import argparse
@@ -17,7 +18,7 @@ import numpy as np
 
 from marg_fusion import Estimate, create_filter, fuse
 from marg_fusion.analysis.overview import Overview
-from marg_fusion.cli.common import filter_options, inputs, outputs
+from marg_fusion.cli.common import aid_options, filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline.parameter_file import filter_arguments
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.usage = "%(prog)s [options] recording -o OUTPUT"
     outputs.add_report_arguments(parser)
-    inputs.add_input_arguments(parser)
+    inputs.add_input_arguments(parser, aids=True)
     filter_options.add_filter_arguments(parser)
 
 
@@ -58,8 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
     create_filter(**parameters)  # Refuses bad parameters before a long read.
 
     overview, topics = Overview(), []
+    aids: dict[str, Any] = {}
     with inputs.open_input(arguments) as source:
-        blocks = _fused(source, parameters, arguments.smooth, overview)
+        blocks = _fused(source, parameters, arguments.smooth, overview, aids)
         if output.suffix.lower() == ".csv":
             write_csv(output, blocks)
         else:
@@ -73,25 +75,31 @@ def run(arguments: argparse.Namespace) -> None:
         overview.plot(arguments.plot, f"{arguments.recording.name}: {method}")
     outputs.print_findings(overview.findings)
     figures = {"output": output, "filter": parameters["filter"], "smoothed": arguments.smooth}
-    figures |= {"topics": topics, **overview.figures()}
+    figures |= {"topics": topics, **overview.figures(), "aids": aids}
     outputs.report(arguments, figures, _text(figures, method))
 
 
 def _fused(
-    source: Source, parameters: dict[str, Any], smooth: bool, overview: Overview
+    source: Source,
+    parameters: dict[str, Any],
+    smooth: bool,
+    overview: Overview,
+    aids: dict[str, Any],
 ) -> Iterator[tuple[Recording, Estimate]]:
     blocks = inputs.blocks_with_progress(source, "Reading" if smooth else "Fusing")
     live = None
     for block in [gathered(blocks)] if smooth else blocks:
+        mounted = block.with_mountings(parameters)
         if smooth:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module=__name__)  # Printed with the findings.
-                estimate = fuse(*block.samples, smooth=True, **parameters)
+                estimate = fuse(*block.samples, smooth=True, **block.aids | mounted)
         else:
             without_field: dict[str, Any] = {"use_mag": False} if block.mag is None else {}
-            live = live or create_filter(**parameters | without_field)
-            estimate = live.run(*block.samples)
+            live = live or create_filter(**mounted | without_field)
+            estimate = live.run(*block.samples, **block.aids)
         overview.add(block.t, estimate)
+        aids.update(aid_options.aid_figures(block, estimate.aid_reports))
         yield block, estimate
 
 
@@ -103,6 +111,7 @@ def _text(figures: dict[str, Any], method: str) -> str:
         f"{figures['duration_s']:.1f} s ({method})",
         f"Final gyro bias: {bias} °/s",
         f"Share of the time: {', '.join(shares)}",
+        *aid_options.aid_lines(figures["aids"]),
     ]
     return "\n".join(
         lines + [f"New topics: {', '.join(figures['topics'])}"] * bool(figures["topics"])

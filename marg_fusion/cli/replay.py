@@ -1,5 +1,6 @@
 """Publish a recording on imu/data_raw and imu/mag, as a driver would.
 
+Any aids that are switched on go to odom, gnss/velocity and gnss/heading.
 It starts once something subscribes. For example, beside a running fusion_node:
 
     marg-fusion replay walk.csv --speed 5
@@ -20,7 +21,7 @@ _LINGER_S = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_input_arguments(parser)
+    inputs.add_input_arguments(parser, aids=True)
     for option in (_SPEED, _SUBSCRIBERS):
         parser.add_argument(
             option.name,
@@ -56,6 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     with until_stopped(), playing.Probe.start("replay", arguments.ros_args) as probe:
         player = playing.Player(probe.node, with_clock=arguments.clock)
+        player.aids = playing.AidPlayer(probe.node, recording)
         print(f"Waiting for a subscriber to {player.imu.topic_name}", flush=True)
         player.wait_for_subscribers(subscribers)
         start_ns = None if arguments.keep_stamps else time.time_ns()

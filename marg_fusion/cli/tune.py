@@ -22,6 +22,7 @@ from marg_fusion.analysis.tuning_errors import PairError, TruthError
 from marg_fusion.cli.common import filter_options, inputs, outputs, sensor_options, truth_options
 from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.parameters import Parameter, unknown_parameter
+from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS
 from marg_fusion.pipeline.parameter_file import filter_arguments
 from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
 from marg_fusion.recordings import Recording
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     pair.add_argument("--second-topic", metavar="TOPIC", help="its Imu topic, in either bag")
     pair.add_argument("--second-mag-topic", metavar="TOPIC", help="its magnetometer's topic")
     pair.add_argument("--second-params", type=Path, metavar="YAML", help="its own calibration")
-    inputs.add_input_arguments(parser, truth=True)
+    inputs.add_input_arguments(parser, truth=True, aids=True)
     filter_options.add_filter_arguments(parser)
 
 
@@ -156,6 +157,11 @@ def _grids(arguments: argparse.Namespace, name: str, is_pair: bool) -> dict[Para
 def _pair(arguments: argparse.Namespace, start: dict[str, Any]) -> tuple[Recording, PairError]:
     if arguments.truth:
         raise InputError("give either --truth or a second IMU, not both")
+    if any(map(inputs.read_options(arguments).wants, AID_KINDS)):
+        raise InputError(
+            "two IMUs that follow the same aids agree whatever the parameters; give --truth, or "
+            "switch the aids off, as with --use-odom false"
+        )
     first = truth_options.load_without_truth(arguments)
     topics = {"imu_topic": arguments.second_topic, "mag_topic": arguments.second_mag_topic}
     changes = {key: topic for key, topic in topics.items() if topic}

@@ -16,6 +16,7 @@ from launch_ros.actions import Node
 from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import rviz_view
 from marg_fusion.nodes.main import REFUSED
+from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AidKind
 from marg_fusion.pipeline.parameter_file import read_parameter_file
 from marg_fusion.text_files import read_yaml
 
@@ -67,6 +68,29 @@ def settings_arguments() -> list[DeclareLaunchArgument]:
     ]
 
 
+def aid_arguments() -> list[DeclareLaunchArgument]:
+    """Further arguments that `fusion_node` reads, where a launch file has them."""
+    return [
+        text("odom_topic", "", "The wheels' own Odometry; naming it sets use_odom"),
+        text("gnss_velocity_topic", "", "A GNSS velocity; naming it sets use_gnss_velocity"),
+        text("heading_topic", "", "A heading, as QuaternionStamped; naming it sets use_heading"),
+    ]
+
+
+def aids_in_use(given: Mapping[str, str]) -> list[AidKind]:
+    values = _chosen_values(given, "fusion_node") | _aid_switches(given)
+    return [kind for kind in AID_KINDS if values.get(kind.switch) is True]
+
+
+def _aid_switches(given: Mapping[str, str]) -> dict[str, bool]:
+    named = (kind for kind in AID_KINDS if given.get(kind.option))
+    return {kind.switch: given[kind.option].lower() != "none" for kind in named}
+
+
+def _aid_remappings(given: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(kind.topic, given[kind.option]) for kind in AID_KINDS if given.get(kind.option)]
+
+
 def filter_argument() -> DeclareLaunchArgument:
     return text("filter", "", "The algorithm, in place of the one in the parameters")
 
@@ -83,6 +107,7 @@ def fusion_node(
     if given["accel_topic"]:
         overrides["use_accel_topic"] = True
         remappings = [*remappings, ("imu/accel", given["accel_topic"])]
+    overrides |= _aid_switches(given)
     if overrides:
         files.append(overriding_file(overrides))
     return Node(
@@ -93,6 +118,7 @@ def fusion_node(
         remappings=[
             ("imu/data_raw", given["imu_topic"]),
             ("imu/mag", given["mag_topic"]),
+            *_aid_remappings(given),
             *remappings,
         ],
         output="screen",
@@ -107,7 +133,11 @@ def tool(given: Mapping[str, str], *words: str) -> Node:
         executable="marg-fusion",
         namespace=given.get("namespace") or None,
         arguments=list(words),
-        remappings=[("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])],
+        remappings=[
+            ("imu/data_raw", given["imu_topic"]),
+            ("imu/mag", given["mag_topic"]),
+            *_aid_remappings(given),
+        ],
         output="screen",
         on_exit=end_if_refused,
     )
@@ -129,10 +159,7 @@ def rviz(
         get_package_share_directory("rviz2")
     except PackageNotFoundError:
         raise MargFusionError("rviz:=true needs RViz; install ros-$ROS_DISTRO-rviz2") from None
-    values: dict[str, Any] = {}
-    for chosen in _chosen_files(given):
-        with suppress(MargFusionError):  # The node will explain.
-            values |= read_parameter_file(chosen, f"{Path(file).stem}_node")
+    values = _chosen_values(given, f"{Path(file).stem}_node")
     path = shared_file("rviz", file)
     shipped = read_yaml(path)
     view = rviz_view.fitted(shipped, values, filters)
@@ -172,6 +199,14 @@ def _temporary_file(content: Any, suffix: str) -> Path:
         yaml.safe_dump(content, file)
     atexit.register(Path(file.name).unlink, missing_ok=True)
     return Path(file.name)
+
+
+def _chosen_values(given: Mapping[str, str], node_name: str) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for chosen in _chosen_files(given):
+        with suppress(MargFusionError):  # The node will explain.
+            values |= read_parameter_file(chosen, node_name)
+    return values
 
 
 def _chosen_files(given: Mapping[str, str]) -> list[Path]:

@@ -1,10 +1,11 @@
 """The result of fusing a series of samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from marg_fusion.pipeline.aids import AidReport
 from marg_fusion.pipeline.findings import Finding
 from marg_fusion.rotation import Array
 
@@ -20,3 +21,4 @@ class Estimate:
     field_disturbed: NDArray[np.bool_]
     gyro_clipped: NDArray[np.bool_]
     findings: tuple[Finding, ...]  # All that was wrong with the input at any time.
+    aid_reports: dict[str, AidReport] = field(default_factory=dict)  # By keyword, at the end.

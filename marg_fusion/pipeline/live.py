@@ -151,6 +151,7 @@ class Pipeline(Engine):
             field_disturbed,
             gyro_clipped,
             tuple(self.findings(math.inf)),
+            self.aid_reports(),
         )
 
     def findings(self, within_s: float = RECENT_S) -> list[Finding]:

@@ -1,5 +1,6 @@
 """Recordings in and out: a file or a folder for each format, and what they have in common."""
 
+import warnings
 from pathlib import Path
 
 from marg_fusion.errors import InputError
@@ -48,6 +49,8 @@ def open_recording(path: Paths, options: ReadOptions | None = None) -> Source:
         if len(paths) > 1 and (kind_of(one) != "csv" or one.is_dir()):
             raise InputError(f"only text tables can be joined, and {one} is none; name it alone")
     kind = kind_of(path)
+    if kind in ("mat", "ulog") and options.aids:
+        warnings.warn(f"aids are read from bags and tables only, not from {path}", stacklevel=2)
     # Imported here, because the simulator's users must not pay for rosbags or SciPy.
     if kind == "bag":
         from marg_fusion.recordings.bags.reader import BagSource

@@ -1,6 +1,6 @@
 """One sensor's samples, in SI units, with ground truth where there is any."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -8,6 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion import rotation
+from marg_fusion.pipeline.aid_topics.feed import AidFeed
+from marg_fusion.pipeline.aid_topics.mounting import aid_mountings
+from marg_fusion.pipeline.aids import AID_COLUMNS
+from marg_fusion.pipeline.frame_tree import FrameTree, clean_frame
 from marg_fusion.rotation import Array
 
 Stamps = NDArray[np.int64]
@@ -42,6 +46,13 @@ class Reference(NamedTuple):
         return result
 
 
+class AidTopics(NamedTuple):
+    """Where a bag's aids came from."""
+
+    feeds: tuple[AidFeed, ...]
+    static_frames: FrameTree
+
+
 @dataclass(frozen=True)
 class Recording:
     t: Array  # (N,) s; large stamps are counted from the first.
@@ -52,12 +63,18 @@ class Recording:
     moving: NDArray[np.bool_] | None = None  # (N,) the samples to score.
     stamp_ns: Stamps | None = None  # (N,) exactly as recorded.
     frame_id: str = "imu_link"
-    # Only bags have the rest.
+    # Only bags have these.
     received_ns: Stamps | None = None  # (N,) by the recorder's clock.
     mag_t: Array | None = None  # (M,) the magnetometer's own stamps, on the axis of `t`.
     mag_frame_id: str = ""
     covariances: tuple[Array, Array] | None = None  # (3, 3) each: the gyro's and accelerometer's.
     reference: Reference | None = None  # What `truth` was interpolated from.
+    aid_topics: AidTopics | None = None
+    # Any format's aids, if they were asked for, as `fuse` takes them.
+    speed: Array | None = None
+    turn_rate: Array | None = None
+    velocity: Array | None = None
+    heading: Array | None = None
 
     @classmethod
     def of(cls, t: Array, **parts: Any) -> "Recording":
@@ -70,6 +87,19 @@ class Recording:
     def samples(self) -> tuple[Array, Array, Array, Array | None]:
         """The first four arguments of `fuse`."""
         return self.t, self.gyro, self.accel, self.mag
+
+    @property
+    def aids(self) -> dict[str, Any]:
+        """Those that it has, as keywords of `fuse`."""
+        return {key: aid for key in AID_COLUMNS if (aid := getattr(self, key)) is not None}
+
+    def with_mountings(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The parameters, and what the static transforms add to them about the aids."""
+        # With a mounting, the body is no frame of the bag's, and is taken to be the vehicle.
+        if self.aid_topics is None or any(parameters.get("mounting_rpy", ())):
+            return dict(parameters)
+        body = clean_frame(self.frame_id) or "imu_link"
+        return {**aid_mountings(*self.aid_topics, body, parameters), **parameters}
 
     def exact_stamps_ns(self) -> Stamps:
         return np.rint(self.t * 1e9).astype(np.int64) if self.stamp_ns is None else self.stamp_ns

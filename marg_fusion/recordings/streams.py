@@ -118,7 +118,7 @@ def join(sources: Mapping[str, Iterator[Piece]], path: Path) -> Iterator[Piece]:
             piece.values[name] = rows = stream.onto(stamp_ns, len(stamp_ns))[0]
             if not rows.shape[1]:
                 raise InputError(f"{path}: there are no {name} readings; check the export")
-            if len(reached := stamp_ns[np.isfinite(rows).all(axis=1)]):
+            if len(reached := stamp_ns[np.isfinite(rows).any(axis=1)]):
                 spans.setdefault(name, [reached[0]] * 2)[1] = reached[-1]
         yield piece
     for name in others if spans else ():

@@ -50,7 +50,21 @@ _UNITS = {
         (Unit("mG", 1e-7), r"mg|mga|mgauss|milligauss"),
         (ARBITRARY, r"au|arb|arbitrary|raw|lsb|counts?|norm|normali[sz]ed"),
     ),
+    "speed": (
+        (Unit("m/s", 1.0), r"(m|meters?|metres?)p?(s|s1|sec|second)"),
+        (Unit("cm/s", 1e-2), r"cmp?s1?"),
+        (Unit("mm/s", 1e-3), r"mmp?s1?"),
+        (Unit("km/h", 1 / 3.6), r"kmp?h[r1]?|kph"),
+        (Unit("mph", 0.44704), r"mph"),
+        (Unit("knots", 1852 / 3600), r"kn|kts?|knots?"),
+        (Unit("ft/s", 0.3048), r"ftp?s1?|fps"),
+    ),
+    "heading": (
+        (Unit("rad", 1.0), r"rad(ian)?s?"),
+        (Unit("deg", math.pi / 180), r"deg(ree)?s?"),
+    ),
 }
+_UNITS |= {"turn_rate": _UNITS["gyro"], "velocity": _UNITS["speed"]}
 
 
 def _compact(text: str) -> str:
@@ -62,6 +76,10 @@ def _compact(text: str) -> str:
 
 def unit_names(quantity: str) -> str:
     return ", ".join(unit.name for unit, _ in _UNITS[quantity] if unit != ARBITRARY)
+
+
+def unit_option(quantity: str) -> str:
+    return f"--{quantity.replace('_', '-')}-unit"
 
 
 def si_unit(quantity: str) -> Unit:
@@ -87,6 +105,6 @@ def given_unit(quantity: str, text: str) -> Unit:
     if unit := find_unit(quantity, text):
         return unit
     raise InputError(
-        f"--{quantity}-unit must be one of {unit_names(quantity)}, or the size of one step in "
-        f"{si_unit(quantity).name}, not {text!r}"
+        f"{unit_option(quantity)} must be one of {unit_names(quantity)}, or the size of one step "
+        f"in {si_unit(quantity).name}, not {text!r}"
     )

@@ -86,6 +86,7 @@ def given_parameters(
     `filters` are those that will run, where that is not just the one the user chose.
     """
     flat = from_file(arguments.params) if arguments.params else {}
+    arguments.in_params = dict(flat)  # For the reading options; a pipe can be read only once.
     texts = {
         key.removeprefix(_PREFIX): text
         for key, text in vars(arguments).items()

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from marg_fusion.cli.common import aid_options
 from marg_fusion.cli.common.outputs import check_outputs, progress_bar
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, Recording, kind_of, open_recording
@@ -48,6 +49,7 @@ def add_input_arguments(
     optional: bool = False,
     truth: bool = False,
     joins: bool = True,
+    aids: bool = False,
 ) -> None:
     parser.add_argument(
         "recording",
@@ -67,6 +69,13 @@ def add_input_arguments(
     group.add_argument(
         "--use-bag-time", action="store_true", help="bags: take the recorder's times as the stamps"
     )
+    if aids:
+        group = parser.add_argument_group(
+            "aids", "For kalman. Each is off unless it is switched on, or its place is named."
+        )
+        aid_options.add_switches(group)
+        for name, (placeholder, meaning, _) in aid_options.AID_OPTIONS.items():
+            group.add_argument(_flag(name), metavar=placeholder, default="", help=meaning)
     parser.set_defaults(with_truth=truth, more_files=[])
 
 
@@ -76,6 +85,7 @@ def _flag(name: str) -> str:
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
     given = {field.name: getattr(arguments, field.name, None) for field in fields(ReadOptions)}
+    given |= aid_options.switched_aids(arguments)
     if given["rate"] == 0.0:
         raise InputError("--rate must be above 0 Hz")
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})
@@ -87,7 +97,7 @@ def open_input(arguments: argparse.Namespace, path: Path | None = None, **change
     path = paths[0]
     options = replace(read_options(arguments), **changes)
     kind = kind_of(path)
-    for name, (_, _, kinds) in _OPTIONS.items():
+    for name, (_, _, kinds) in (_OPTIONS | aid_options.AID_OPTIONS).items():
         if getattr(options, name) and kind not in kinds:
             raise InputError(
                 f"{_flag(name)} does not apply to {path}, {_KIND_NAMES[kind]}; leave it out"

@@ -13,7 +13,9 @@ from sensor_msgs.msg import Imu, MagneticField
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import subscribe_to_sensor
 
-_READERS: dict[type, Callable[[bytes], tuple[int, Any]]] = {
+Reader = Callable[[bytes], tuple[int, Any]]
+
+_READERS: dict[type, Reader] = {
     Imu: cdr.read_imu,
     MagneticField: cdr.read_field,
 }
@@ -39,18 +41,22 @@ class InputTopic:
         self._node = node
         self._topic = topic
         self._message_type = message_type
+        package = message_type.__module__.partition(".")[0]
+        self._type_names: tuple[str, ...] = (f"{package}/msg/{message_type.__name__}",)
         self._subscribe = subscribe or partial(subscribe_to_sensor, node)
         self._on_new_frame = on_new_frame
         self._is_listening = False
         self._measured_count = self._measured_clock_ns = 0
         self._measured_s = self._heard_s = monotonic()
 
-    def listen(self, deliver: Callable[[int, float, Any], None]) -> None:
+    def listen(
+        self, deliver: Callable[[int, float, Any], None], reader: Reader | None = None
+    ) -> None:
         """Call `deliver(stamp_ns, arrival_s, content)` for each whole message; count the others.
 
-        `content` is as `cdr` reads it. Once listening, a further call changes nothing.
+        `content` is as `reader` or else `cdr` reads it. A further call changes nothing.
         """
-        message_type, read = self._message_type, _READERS[self._message_type]
+        message_type, read = self._message_type, reader or _READERS[self._message_type]
         frame = cdr.NO_FRAME
 
         # The subscription's own callback: one more call for each sample shows in the node's CPU.
@@ -96,16 +102,21 @@ class InputTopic:
     def count_publishers(self) -> int:
         return int(self._node.count_publishers(self.name))
 
+    def _could_replace(self, name: str) -> bool:
+        return True
+
     def explain_silence(self) -> str:
-        node, kind = self._node, self._message_type.__name__
-        type_name = f"{self._message_type.__module__.partition('.')[0]}/msg/{kind}"
+        node, kind = self._node, " or ".join(name.rpartition("/")[2] for name in self._type_names)
         own = dict(
             node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
         )
         seen = sorted(
             name
             for name, types in node.get_topic_names_and_types()
-            if type_name in types and name not in own and node.count_publishers(name)
+            if set(self._type_names) & set(types)
+            and name not in own
+            and node.count_publishers(name)
+            and self._could_replace(name)
         )
         waiting = f"Waiting for {kind} messages on {self.name}."
         if self.name in seen:

@@ -32,6 +32,10 @@ class SampleClock:
         self._odd_steps = 0  # In a row, of an unlikely length.
         self._window = (0, 0.0)  # The stamp and the arrival before those.
 
+    @property
+    def follows_stamps(self) -> bool:
+        return not (self.is_stuck or self._is_off_pace)
+
     def seconds(self, stamp_ns: int, arrival_s: float) -> float:
         if self.simulated_time is not None:
             arrival_s = self.simulated_time()

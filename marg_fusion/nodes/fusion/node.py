@@ -17,13 +17,13 @@ from std_srvs.srv import Trigger
 from marg_fusion import rotation
 from marg_fusion.errors import MargFusionError, ParameterError
 from marg_fusion.nodes.common import cdr
-from marg_fusion.nodes.common.frame_names import clean_frame
 from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.node_parameters import NodeParameters
 from marg_fusion.nodes.common.parameter_sections import ParameterSections
 from marg_fusion.nodes.common.running import create_wall_timer
 from marg_fusion.nodes.common.sample_clock import SampleClock
 from marg_fusion.nodes.common.topics import wait_for_publisher
+from marg_fusion.nodes.fusion.aid_inputs import AidInputs
 from marg_fusion.nodes.fusion.bias_file import BiasFile
 from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.nodes.fusion.outputs import FusionOutputs
@@ -31,6 +31,7 @@ from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.status import FusionStatus
 from marg_fusion.pipeline.compiled import COMPILED
+from marg_fusion.pipeline.frame_tree import clean_frame
 from marg_fusion.pipeline.live import CALIBRATION_S, Pipeline
 from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
 
@@ -59,9 +60,10 @@ class FusionNode(InboxNode):
         self._pipeline = Pipeline(**filter_arguments(values))
         self._sample_clock = SampleClock()
         self._inputs = FusionInputs(self, self._fuse, self._reconfigure)
+        self._aids = AidInputs(self, self._pipeline, self._reconfigure)
         self._bias_file = BiasFile(values["bias_file"]) if values["bias_file"] else None
         self._static_frames = StaticFrames(self, self._reconfigure)
-        self._status = FusionStatus(self, self._pipeline, self._inputs)
+        self._status = FusionStatus(self, self._pipeline, self._inputs, self._aids)
         self._outputs = FusionOutputs(
             self, self._pipeline, self._static_frames, values["publish_debug_topics"]
         )
@@ -83,7 +85,8 @@ class FusionNode(InboxNode):
         self.create_service(Trigger, "~/calibrate_gyro", self._calibrate_gyro)
         create_wall_timer(self, _TICK_S, self._tick)
         create_wall_timer(self, _REPORT_PERIOD_S, self._report)
-        self._setup_problems = self._settings.misspelt(ignoring=FOREIGN)
+        undeclared = (*FOREIGN, *self._aids.qos_parameters(self._settings.given))
+        self._setup_problems = self._settings.misspelt(ignoring=undeclared)
         self._setup_problems |= sections.problems(self.get_fully_qualified_name())
         self._introduce()
 
@@ -108,6 +111,8 @@ class FusionNode(InboxNode):
         data, body, vectors = sample
         if not data.startswith(self._frame_bytes, cdr.FRAME):
             self._note_frame(data)
+        if self._aids.in_use:
+            self._aids.hand_over(stamp_ns if self._sample_clock.follows_stamps else 0)
         self._pipeline.step(t, *vectors, *field)
         self._outputs.publish(data, body, stamp_ns, arrival_s)
 
@@ -123,12 +128,17 @@ class FusionNode(InboxNode):
         """Apply all parameters. Whatever can be refused comes before anything is changed."""
         if not clean_frame(values["fixed_frame"]):
             raise ParameterError("parameter 'fixed_frame' must name a frame, such as odom")
+        self._aids.prepare(values)
         body_frame, mounting_rpy, mounting_problem = self._find_mounting(values)
         values = {**values, "mounting_rpy": mounting_rpy}
         if mounting_problem:  # The IMU's frame is about to get its parent from the robot.
             values["publish_tf"] = False
         if self._bias_file:
             values["initial_gyro_bias"] = self._bias_file.initial_bias(values)
+        # A mounting alone makes a body that is no frame of the robot's; it is then the vehicle.
+        if body_frame != self._sensor_frame or not any(mounting_rpy):
+            given = self._settings.given
+            values |= self._aids.mountings(self._static_frames, body_frame, values, given)
         mag_turn = self._find_mag_turn(values)
         values["mag_soft_iron"] = mag_turn @ np.reshape(values["mag_soft_iron"], (3, 3))
         self._pipeline.configure(**filter_arguments(values))
@@ -139,6 +149,7 @@ class FusionNode(InboxNode):
         self._uses_accel_topic = values["use_accel_topic"]
         self._outputs.configure(values, body_frame)
         self._inputs.configure(values)
+        self._aids.configure(values)
 
     def _find_mag_turn(self, values: Mapping[str, Any]) -> rotation.Array:
         """Return the matrix from the magnetometer's frame to the IMU's, unless mag_axes is set."""
@@ -191,6 +202,7 @@ class FusionNode(InboxNode):
         return response
 
     def _tick(self) -> None:
+        self._aids.connect()
         self._outputs.tf.release_if_safe()
         self._outputs.tf.restore_static_parents()
         self._outputs.show_if_input_has_stopped(monotonic())
@@ -217,7 +229,8 @@ class FusionNode(InboxNode):
 
     def _introduce(self) -> None:
         log, values = self.get_logger(), self._values
-        inputs = " and ".join(self._inputs.names_in_use(values))
+        aids = (topic.name for topic in self._aids.in_use)
+        inputs = " and ".join([*self._inputs.names_in_use(values), *aids])
         log.info(f"Fusing {inputs} into {self._outputs.imu.topic_name} with {values['filter']}")
         if warning := inapplicable(self._settings.given, values["filter"]):
             log.warning(warning)

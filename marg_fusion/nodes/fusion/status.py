@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.node import Node
 
 from marg_fusion.nodes.common.diagnostics import Diagnostics
+from marg_fusion.nodes.fusion.aid_inputs import AidInputs
 from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.pipeline.compiled import COMPILED
 from marg_fusion.pipeline.live import Pipeline
@@ -24,7 +25,10 @@ _DROPPED = ("bad_gyro", "bad_accel", "bad_mag", "gyro_spike", "accel_spike")
 
 
 class FusionStatus:
-    def __init__(self, node: Node, pipeline: Pipeline, inputs: FusionInputs) -> None:
+    def __init__(
+        self, node: Node, pipeline: Pipeline, inputs: FusionInputs, aids: AidInputs
+    ) -> None:
+        self._aids = aids
         self._inputs = inputs
         self._pipeline = pipeline
         self._diagnostics = Diagnostics(node, "orientation")
@@ -39,6 +43,9 @@ class FusionStatus:
         found = self._findings()
         found |= self._input_problems(values, found)
         found |= {key: text for key, text in problems.items() if text}
+        aid_state, aid_problems = self._aids.report()
+        if "no_clock" not in found or "aids_ignored" in aid_problems:  # Else nothing has begun.
+            found |= aid_problems
         pipeline, counts = self._pipeline, self._counts
         dropped = sum(counts.get(key, 0) for key in _DROPPED)
         state = {
@@ -58,7 +65,7 @@ class FusionStatus:
             "clipped samples": counts.get("gyro_clipped", 0),
             "gyro bias (rad/s)": " ".join(f"{part:.5f}" for part in pipeline.outputs()[1]),
         }
-        self._diagnostics.report(found, state, hardware_id=frame, errors=_ERRORS)
+        self._diagnostics.report(found, state | aid_state, hardware_id=frame, errors=_ERRORS)
 
     def _findings(self) -> dict[str, str]:
         """The recent ones, and any that a fast replay has swept past since the last report."""

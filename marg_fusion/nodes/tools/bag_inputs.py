@@ -1,10 +1,11 @@
 """Which of a bag's topics are the node's inputs, by the launch arguments that name those."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.aid_topics.kinds import AidKind, choose_topic
 from marg_fusion.recordings.options import NONE, ReadOptions
 from marg_fusion.text_files import read_yaml
 
@@ -17,13 +18,13 @@ class BagInputs(NamedTuple):
     are_standard: bool = True  # Else they need converting, which only our own player does.
 
 
-def find_inputs(path: Path, given: Mapping[str, str]) -> BagInputs:
+def find_inputs(path: Path, given: Mapping[str, str], aids: Sequence[AidKind] = ()) -> BagInputs:
     """A name in `given` picks that topic if the bag has it. The others are found by type."""
     try:
         from marg_fusion.recordings.bags.nested import UnwrappedBag
         from marg_fusion.recordings.bags.sensor_topics import choose_sensors
     except ImportError:  # A robot has rosbag2, but seldom rosbags.
-        return BagInputs(_from_metadata(path, given))
+        return BagInputs(_from_metadata(path, given, aids))
     try:
         bag = UnwrappedBag(path)
     except InputError:
@@ -40,7 +41,8 @@ def find_inputs(path: Path, given: Mapping[str, str]) -> BagInputs:
     topics = {"imu_topic": found["gyro"], "mag_topic": found.get("mag", NONE)}
     if found["accel"] != found["gyro"]:
         topics["accel_topic"] = found["accel"]
-    return BagInputs(topics, all(t == NONE or types[t] == _TYPES[a] for a, t in topics.items()))
+    are_standard = all(t == NONE or types[t] == _TYPES[a] for a, t in topics.items())
+    return BagInputs(topics | _aid_topics(path, types, given, aids), are_standard)
 
 
 def inertial_option(topics: Mapping[str, str]) -> str:
@@ -54,7 +56,16 @@ def _named(types: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]
     return named | ({"mag_topic": NONE} if given["mag_topic"].lower() == NONE else {})
 
 
-def _from_metadata(path: Path, given: Mapping[str, str]) -> dict[str, str]:
+def _aid_topics(
+    path: Path, types: Mapping[str, str], given: Mapping[str, str], aids: Sequence[AidKind]
+) -> dict[str, str]:
+    return {
+        kind.option: choose_topic(kind, types, given[kind.option], path, f"{kind.option}:=") or NONE
+        for kind in aids
+    }
+
+
+def _from_metadata(path: Path, given: Mapping[str, str], aids: Sequence[AidKind]) -> dict[str, str]:
     try:
         metadata = read_yaml((path if path.is_dir() else path.parent) / "metadata.yaml")
         listed = metadata["rosbag2_bagfile_information"]["topics_with_message_count"]
@@ -76,4 +87,4 @@ def _from_metadata(path: Path, given: Mapping[str, str]) -> dict[str, str]:
         found.setdefault(argument, names[0] if names else NONE)
     if found["imu_topic"] == NONE:
         raise InputError(f"{path} has no {_IMU} messages; record the IMU's topic")
-    return found
+    return found | _aid_topics(path, types, given, aids)

@@ -12,6 +12,7 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise
+from marg_fusion.nodes.tools.aid_player import AidMessages, AidPlayer, pack_aids
 from marg_fusion.nodes.tools.probe import Probe
 from marg_fusion.recordings.recording import Recording, Stamps
 
@@ -28,6 +29,7 @@ class PackedSample(NamedTuple):
     stamp_ns: int
     imu: bytes
     mag: bytes | None
+    aids: AidMessages = ()
 
 
 def pack_recording(
@@ -39,13 +41,15 @@ def pack_recording(
     stamps_ns = recording.exact_stamps_ns()
     if start_ns is not None:
         stamps_ns = stamps_ns - stamps_ns[:1] + start_ns
+    has_aids = bool(recording.aids)
     for index, exact_ns in enumerate(np.clip(stamps_ns, 0, _LATEST_STAMP_NS)):
         stamp_ns = int(exact_ns)
         stamp = cdr.pack_stamp(stamp_ns)
         gyro, accel = recording.gyro[index].tolist(), recording.accel[index].tolist()
         field = [] if recording.mag is None else recording.mag[index].tolist()
         mag = None if all(map(math.isnan, field)) else cdr.pack_field(stamp, mag_frame, field)
-        yield PackedSample(stamp_ns, cdr.pack_raw_imu(stamp, frame, gyro, accel), mag)
+        aids = pack_aids(recording, index, stamp) if has_aids else ()
+        yield PackedSample(stamp_ns, cdr.pack_raw_imu(stamp, frame, gyro, accel), mag, aids)
 
 
 class Player:
@@ -54,11 +58,14 @@ class Player:
         self.mag = advertise(node, MagneticField, f"{namespace}imu/mag", _DEPTH)
         self._clock = advertise(node, Clock, "/clock", depth=10) if with_clock else None
         self._clock_sent_s = 0.0
+        self.aids: AidPlayer | None = None
 
     def send(self, sample: PackedSample) -> None:
         if self._clock is not None and time.monotonic() - self._clock_sent_s > _CLOCK_PERIOD_S:
             self._clock_sent_s = time.monotonic()
             self._clock.publish(cdr.LITTLE_ENDIAN + sample.imu[cdr.STAMP])
+        if self.aids:
+            self.aids.send(sample.aids)
         if sample.mag is not None:
             self.mag.publish(sample.mag)
         self.imu.publish(sample.imu)

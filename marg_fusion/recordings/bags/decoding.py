@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rosbags.typesys import Stores, get_typestore
 
+from marg_fusion.pipeline.aid_topics.messages import ENCAPSULATIONS
 from marg_fusion.recordings.bags.messages import TF, typestore
 from marg_fusion.recordings.bags.salvage.common import Topic
 from marg_fusion.recordings.bags.topic_choice import NAMED_ORIENTATION_FIELDS, ORIENTATION_FIELDS
@@ -24,9 +25,6 @@ from marg_fusion.rotation import Array
 IMU_DOUBLES = 37
 GYRO, ACCEL = slice(13, 16), slice(25, 28)
 IMU_PLACES = {"gyro": GYRO, "accel": ACCEL}
-
-# By the second byte of a CDR message: its byte order, and the alignment of a double.
-_ENCAPSULATIONS = {0: (">", 8), 1: ("<", 8), 6: (">", 4), 7: ("<", 4)}
 
 
 class Decoded(NamedTuple):
@@ -43,7 +41,7 @@ def decode(payloads: Sequence[bytes], doubles: int, is_ros1: bool) -> Decoded:
     is_sound, frame_id = np.zeros(count, bool), ""
     # In both ROS 1 and CDR, the stamp is in bytes 4 to 12, and the frame's length follows it.
     for rows, table in _alike(payloads):
-        order, alignment = ("<", 1) if is_ros1 else _ENCAPSULATIONS.get(int(table[0, 1]), ("", 1))
+        order, alignment = ("<", 1) if is_ros1 else ENCAPSULATIONS.get(int(table[0, 1]), ("", 1))
         if not order:
             continue
         frame_end = 16 + int(table[0, 12:16].view(f"{order}u4")[0])

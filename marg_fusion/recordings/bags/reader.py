@@ -11,6 +11,7 @@ import numpy as np
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings.bags import topic_choice
+from marg_fusion.recordings.bags.aids import BagAids
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.decoding import (
     IMU_DOUBLES,
@@ -67,12 +68,13 @@ class _Sensor:
     def __init__(self, bag: Bag, options: ReadOptions, axis: TimeAxis) -> None:
         self.sources = choose_sensors(bag, options)  # The topic of each quantity.
         self.imu = next(iter(self.sources.values()))  # Its messages are the samples.
+        self.aids = BagAids(bag, options)
         self.truth, self._truth_frame = (
-            topic_choice.choose_truth(bag, self.imu, options.truth_topic)
+            topic_choice.choose_truth(bag, self.imu, options.truth_topic, self.aids.feeds)
             if options.with_truth
             else ("", "")
         )
-        self.topics = {*self.sources.values(), self.truth} - {""}
+        self.topics = {*self.sources.values(), *self.aids.feeds, self.truth} - {""}
         self._bag, self._axis, self._use_bag_time = bag, axis, options.use_bag_time
         self._inputs = {t: _Topic(bag, t, options.use_bag_time) for t in self.sources.values()}
         self._samples = self._inputs[self.imu].messages
@@ -92,6 +94,8 @@ class _Sensor:
             return len(self._samples) >= BLOCK_SAMPLES + _HELD_SAMPLES
         if topic in self._inputs:
             self._inputs[topic].messages.append((time_ns, data, self._count))
+        if topic in self.aids.feeds:
+            self.aids.add(self._count, topic, time_ns, data)
         return False
 
     def block(self, is_last: bool) -> Recording:
@@ -109,6 +113,7 @@ class _Sensor:
             parts[quantity], used_ns = stream.onto(samples.stamp_ns, count, order)
             if quantity == "mag":
                 parts["mag_ns"] = np.append(used_ns, stream.waiting_ns) if is_last else used_ns
+        parts |= self.aids.onto(samples.stamp_ns[:count], order[:count])
         t = self._axis.seconds(samples.stamp_ns[:count])
         if "mag_ns" in parts:
             parts["mag_t"] = self._axis.seconds(parts.pop("mag_ns"))
@@ -120,6 +125,7 @@ class _Sensor:
             received_ns=received_ns[:count],
             covariances=(self._covariances["gyro"], self._covariances["accel"]),
             reference=self._reference() if self._poses else None,
+            aid_topics=self.aids.topics if self.aids.feeds else None,
             **parts,
         )
         del self._samples[:taken]
@@ -150,6 +156,7 @@ class _Sensor:
         return Reference(self._axis.seconds(np.array(stamp_ns)), unit_quaternions(np.array(rows)))
 
     def _warn(self) -> None:
+        self.aids.warn()
         if self._malformed:
             warnings.warn(
                 f"{self._bag.path}: left out {self._malformed} malformed messages", stacklevel=2
@@ -182,6 +189,7 @@ class BagSource(Source):
         roles |= {"mag": sensor.sources.get("mag", "")}
         if options.with_truth:
             roles["truth"] = sensor.truth
+        roles |= {feed.kind.name: topic for topic, feed in sensor.aids.feeds.items()}
         for role, topic in roles.items():
             found = topic and f"{topic} ({bag.topics[topic].msgtype}, {bag.counts[topic]} messages)"
             self.guesses.append(f"{role}: {found or 'none'}")

@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+from collections.abc import Collection
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings.bags.bag import Bag
@@ -91,12 +92,13 @@ def choose_mag(bag: Bag, imu: str, given: str) -> str:
     return _only(bag, _nearest(bag, imu, choices), "magnetometer", "--mag-topic")
 
 
-def choose_truth(bag: Bag, imu: str, given: str) -> tuple[str, str]:
-    """The topic and, for transforms, the child frame."""
+def choose_truth(bag: Bag, imu: str, given: str, aids: Collection[str] = ()) -> tuple[str, str]:
+    """The topic and, for transforms, the child frame. An aid is the truth only if named so."""
     if given.lower() == NONE:
         return "", ""
     if not given:
-        choices = _nearest(bag, imu, of_type(bag, *ORIENTATION_FIELDS))
+        poses = [name for name in of_type(bag, *ORIENTATION_FIELDS) if name not in aids]
+        choices = _nearest(bag, imu, poses)
         return _only(bag, choices, "pose", "--truth-topic (or none)"), ""
     topic, _, frame = given.partition(":")
     topic = named(bag, topic, "--truth-topic", *ORIENTATION_FIELDS, *NAMED_ORIENTATION_FIELDS)

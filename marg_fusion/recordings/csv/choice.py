@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AidKind
 from marg_fusion.pipeline.settings import SENSORS
 from marg_fusion.recordings.csv import names
+from marg_fusion.recordings.csv.aid_columns import USUAL_NAMES, find_aid_columns
 from marg_fusion.recordings.csv.columns import (
     find_columns,
     flaws,
@@ -74,7 +76,41 @@ def choose(headers: list[Header], options: ReadOptions) -> dict[str, Place]:
     header = next(iter(places.values())).header
     if options.with_truth and (found := find_columns(header, "truth", options.truth_columns)):
         places["truth"] = Place(header, found)
+    for kind in filter(options.wants, AID_KINDS):
+        places |= _aid(headers, kind, options)
     _require_distinct(places)
+    return places
+
+
+def _aid(headers: list[Header], kind: AidKind, options: ReadOptions) -> dict[str, Place]:
+    places = {}
+    for keyword in kind.keywords:
+        if (given := options.columns_of(keyword)).lower() == NONE:
+            continue
+        found, errors = [], []
+        for header in headers:
+            try:
+                if columns := find_aid_columns(header, keyword, given):
+                    found.append(Place(header, columns))
+            except InputError as error:
+                errors.append(error)
+        if errors and not (found and given):
+            raise errors[0]
+        if len(found) > 1:
+            raise InputError(
+                f"several files could hold the {keyword}: "
+                f"{', '.join(place.header.origin for place in found)}. Give {option_for(keyword)} "
+                "a name that only one has, or name fewer files"
+            )
+        if found:
+            places[keyword] = found[0]
+    if not places:
+        warnings.warn(
+            f"{kind.switch} is set, but there are no columns for {kind.meaning}, so that is left "
+            f"out; head them {' and '.join(USUAL_NAMES[keyword] for keyword in kind.keywords)}, or "
+            f"give {' and '.join(map(option_for, kind.keywords))}",
+            stacklevel=2,
+        )
     return places
 
 

@@ -8,14 +8,16 @@ from marg_fusion.errors import InputError
 from marg_fusion.recordings.csv import names
 from marg_fusion.recordings.csv.header import Header
 from marg_fusion.recordings.csv.names import AXES
-from marg_fusion.recordings.options import NONE
-from marg_fusion.recordings.units import ARBITRARY, Unit, si_unit, unit_names
+from marg_fusion.recordings.options import AID_COLUMN_OPTIONS, NONE
+from marg_fusion.recordings.units import ARBITRARY, Unit, si_unit, unit_names, unit_option
 from marg_fusion.rotation import STANDARD_GRAVITY
 
 
 def option_for(quantity: str) -> str:
     if quantity == "time":
         return "--time-column"
+    if quantity in AID_COLUMN_OPTIONS:
+        return "--" + AID_COLUMN_OPTIONS[quantity].replace("_", "-")
     return f"--{quantity.replace('gravity', 'accel')}-columns"
 
 
@@ -125,7 +127,7 @@ def header_unit(header: Header, quantity: str, columns: list[int]) -> Unit | Non
     if len(units) > 1:
         raise InputError(
             f"{header.path}: the units of {header.label(columns)} differ; correct the header, or "
-            f"give --{quantity}-unit"
+            f"give {unit_option(quantity)}"
         )
     return units.pop() if units else None
 
@@ -137,7 +139,7 @@ def _unit_in(header: Header, quantity: str, column: int) -> Unit | None:
     if not unit and names.notes_in(name) and quantity != "mag":
         raise InputError(
             f"{header.path}: the unit of {header.label([column])} is not one of "
-            f"{unit_names(quantity)}; give --{quantity}-unit, as one of those or as a factor. If "
-            "its symbols look wrong here, give --encoding"
+            f"{unit_names(quantity)}; give {unit_option(quantity)}, as one of those or as a "
+            "factor. If its symbols look wrong here, give --encoding"
         )
     return unit

@@ -46,6 +46,10 @@ def _words(name: str) -> list[str]:
     return re.sub(r"\bang (?=vel|rate|acc)", "angular ", " ".join(words)).split()
 
 
+def in_plain_words(name: str) -> str:
+    return " ".join(_words(name))
+
+
 def meaning_of(name: str, quantity: str) -> tuple[tuple[int, tuple[str, ...]], str] | None:
     """The group that the column would be in, as rank (least is best) and name, and its axis."""
     words = _words(name)

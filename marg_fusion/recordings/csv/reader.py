@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.aids import AID_COLUMNS
 from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.recordings.csv.aid_columns import aid_unit
 from marg_fusion.recordings.csv.choice import Place, choose, read_headers
 from marg_fusion.recordings.csv.clock import Clock, evenly, find_clock
 from marg_fusion.recordings.csv.columns import find_columns, header_unit, sensor_unit
@@ -47,6 +49,7 @@ class CsvSource(Source):
         self._sure_units: dict[str, Unit] = {}
         quantities = (*SENSORS, "truth") if options.with_truth else SENSORS
         described = [self._take(quantity, places) for quantity in quantities]
+        described += [self._take_aid(key, places[key]) for key in AID_COLUMNS if key in places]
         self._samples: dict[str, Samples] = {}
         self._open(layouts)
         self.guesses += described
@@ -102,6 +105,12 @@ class CsvSource(Source):
         self.units[quantity] = unit
         return text
 
+    def _take_aid(self, keyword: str, place: Place) -> str:
+        given = getattr(self.options, f"{keyword}_unit")
+        self.units[keyword], reason = aid_unit(place.header, keyword, place.columns, given)
+        sense = ", from east toward north" * (keyword == "heading")
+        return f"{keyword}: {self._label(place)} in {self.units[keyword].name} ({reason}){sense}"
+
     def _label(self, place: Place) -> str:
         return place.header.label(place.columns) + f" of {place.header.origin}" * (
             not self._is_one_file
@@ -115,8 +124,18 @@ class CsvSource(Source):
                 found["accel"] = found["accel"] + self._gravity_scale * found.pop("gravity")
             if "truth" in found:
                 found["truth"] = unit_quaternions(found["truth"])
+            for keyword in found.keys() & AID_COLUMNS.keys():
+                found[keyword] = _as_aid(found[keyword])
             self.share_read = lead.share_read
             yield Recording.of(axis.seconds(stamp_ns), stamp_ns=stamp_ns, **found)
+
+
+def _as_aid(values: Array) -> Array:
+    """A number for each sample, or a velocity. As in a message, a climb of zero is none."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    climb = values[:, 2] if values.shape[1] == 3 else np.zeros(len(values))
+    return np.column_stack([values[:, :2], np.where(climb == 0.0, np.nan, climb)])
 
 
 def _warn_of_unused(headers: list[Header], places: dict[str, Place]) -> None:

@@ -18,8 +18,13 @@ SETTINGS = OF_ALL | {
     "mag_topic": ("/a/mag", "imu/mag:=/a/mag"),
 }
 ACCEL = {"accel_topic": ("/a/accel", "imu/accel:=/a/accel")}
+AIDS = {
+    "odom_topic": ("/a/odom", "odom:=/a/odom"),
+    "gnss_velocity_topic": ("/a/vel", "gnss/velocity:=/a/vel"),
+    "heading_topic": ("/a/yaw", "use_heading: true"),
+}
 ARGUMENTS = {
-    "fusion": SETTINGS | ACCEL | FILTER | NAMESPACE | SIM_TIME,
+    "fusion": SETTINGS | AIDS | ACCEL | FILTER | NAMESPACE | SIM_TIME,
     "demo": SETTINGS | FILTER,
     "compare": {
         **SETTINGS,
@@ -30,6 +35,7 @@ ARGUMENTS = {
     },
     "replay": {
         **SETTINGS,
+        **AIDS,
         **FILTER,
         "bag": ("walk.mcap", "replay walk.mcap"),
         "rate": ("2.5", "--speed 2.5"),

@@ -1,0 +1,93 @@
+"""The options that switch the aids on and say where they are, and the summary of their use."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from marg_fusion.cli.common import filter_options
+from marg_fusion.errors import ParameterError
+from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AID_SWITCHES, AidKind
+from marg_fusion.pipeline.aid_topics.outcome import Outcome
+from marg_fusion.pipeline.aids import AidReport
+from marg_fusion.recordings import Recording
+from marg_fusion.recordings.options import AID_COLUMN_OPTIONS
+from marg_fusion.recordings.units import unit_names
+
+# As in `inputs`: placeholder, meaning, and the kinds of file it is for.
+AID_OPTIONS = {
+    **{
+        kind.option: ("TOPIC", f"bags: {kind.meaning} ({kind.type_names}), or none", "bag")
+        for kind in AID_KINDS
+    },
+    "speed_column": ("COLUMN", "CSV: the wheels' forward speed, or none", "csv"),
+    "turn_rate_column": ("COLUMN", "CSV: their rate of turn to the left, or none", "csv"),
+    "velocity_columns": ("E,N[,U]", "CSV: the GNSS velocity, or none", "csv"),
+    "heading_column": ("COLUMN", "CSV: the yaw from east toward north, or none", "csv"),
+    **{
+        f"{keyword}_unit": ("UNIT", f"CSV: {unit_names(keyword)}, or a factor to SI", "csv")
+        for keyword in AID_COLUMN_OPTIONS
+    },
+}
+
+
+def add_switches(group: Any) -> None:
+    for switch in AID_SWITCHES:
+        meaning = f"{switch.meaning.partition(', from')[0]}, found by type or by name"
+        flag = "--" + switch.name.replace("_", "-")
+        for name, text in ((flag, meaning), (f"--{switch.name}", argparse.SUPPRESS)):
+            group.add_argument(name, nargs="?", const=True, type=_truth, metavar="BOOL", help=text)
+
+
+def _truth(text: str) -> bool:
+    try:
+        return bool(filter_options.parse_value(AID_SWITCHES[0], text))
+    except ParameterError:
+        raise argparse.ArgumentTypeError(
+            f"takes true or false, not {text!r}; if it stands alone, put it after the recording"
+        ) from None
+
+
+def switched_aids(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The `ReadOptions` that the switches decide. One that is typed outranks all else."""
+    if not hasattr(arguments, AID_SWITCHES[0].name):
+        return {}
+    in_file = getattr(arguments, "in_params", {})
+    used: list[AidKind] = []
+    unused: list[AidKind] = []
+    for kind, switch in zip(AID_KINDS, AID_SWITCHES, strict=True):
+        if (is_on := getattr(arguments, switch.name)) is not None:
+            (used if is_on else unused).append(kind)
+        elif in_file.get(switch.name):
+            used.append(kind)
+    return {"aids": tuple(kind.name for kind in used)} | _without(*unused)
+
+
+def _without(*kinds: AidKind) -> dict[str, Any]:
+    """The `ReadOptions` that take back any naming of these aids."""
+    columns = [AID_COLUMN_OPTIONS[keyword] for kind in kinds for keyword in kind.keywords]
+    return dict.fromkeys([*columns, *(kind.option for kind in kinds)], "")
+
+
+def aid_figures(recording: Recording, reports: Mapping[str, AidReport]) -> dict[str, Any]:
+    """Of a recording, or of its last block."""
+    feeds = recording.aid_topics.feeds if recording.aid_topics else ()
+    feed_of = {keyword: feed for feed in feeds for keyword in feed.kind.keywords}
+    outcomes = {key: Outcome.of(key, reports[key], feed_of.get(key)) for key in recording.aids}
+    return {
+        keyword: {
+            "readings": one.received,
+            "rejected_share": one.rejected_share,
+            "cause": one.cause,
+        }
+        for keyword, one in outcomes.items()
+    }
+
+
+def aid_lines(figures: Mapping[str, Any]) -> list[str]:
+    return [
+        f"Aid {keyword}: {aid['rejected_share']:.1%} of {aid['readings']} readings rejected"
+        + f" ({aid['cause']})" * bool(aid["cause"])
+        if aid["readings"]
+        else f"Aid {keyword}: no readings"
+        for keyword, aid in figures.items()
+    ]
