@@ -97,8 +97,9 @@ def check_stamps(readings: Readings, findings: dict[str, Finding]) -> Iterator[C
     for fault in faults:
         is_uneven = fault.key in ("stamp_jitter", "stamp_disorder")
         is_rare = is_uneven and fault.count < HARMLESS_SHARE * len(time.t)
-        # A fixed step would lose the time of any samples that are missing.
+        # A fixed step would lose the time of any samples that are missing, and keep a wrong unit.
         is_curable = is_uneven and not is_rare and time.lost_share < HARMLESS_SHARE / 10
+        is_curable &= time.period_s * USUAL_RATES_HZ[0] <= 1.0
         changes = {"constant_dt": float(f"{time.period_s:.6g}")} if is_curable else {}
         yield _quote(fault, "note" if is_rare else "problem", changes)
     if not faults:
