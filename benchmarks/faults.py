@@ -1,6 +1,6 @@
 """Puts each fault into every real recording, and counts detections and false alarms."""
 
-import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -46,14 +46,15 @@ def recordings() -> dict[str, Recording]:
     return {name: Recording(*recording.samples) for name, recording in found.items()}
 
 
-def stuck(*sensors: str, axes: int | slice = slice(None)) -> Fault:
+def stuck(*sensors: str, axes: int | slice = slice(None), value: float | None = None) -> Fault:
     def fault(recording: Recording) -> Recording | None:
         if "mag" in sensors and recording.mag is None:
             return None
         changes = {sensor: getattr(recording, sensor).copy() for sensor in sensors}
         for values in changes.values():
             middle = len(values) // 2
-            values[middle:, axes] = values[middle + np.isfinite(values[middle:, 0]).argmax(), axes]
+            rows = middle + np.flatnonzero(np.isfinite(values[middle:, 0]))
+            values[rows, axes] = values[rows[0], axes] if value is None else value
         return replace(recording, **changes)
 
     return fault
@@ -68,7 +69,7 @@ def spiked(sensor: str, size: float) -> Fault:
     return fault
 
 
-def scaled(column: str, factor: float) -> Fault:
+def scaled(column: str, factor: float) -> Callable[[Recording], Recording]:
     return lambda recording: replace(recording, **{column: getattr(recording, column) * factor})
 
 
@@ -88,8 +89,12 @@ def with_iron(mag: np.ndarray) -> np.ndarray:
 FAULTS: dict[str, tuple[Fault, set[str]]] = {
     "All readings freeze": (stuck("gyro", "accel"), {"gyro_frozen", "accel_frozen"}),
     "One gyro axis sticks": (stuck("gyro", axes=2), {"gyro_frozen"}),
+    "Two gyro axes stick": (stuck("gyro", axes=slice(2)), {"gyro_frozen"}),
+    "One gyro axis dies at zero": (stuck("gyro", axes=2, value=0.0), {"gyro_frozen"}),
+    "The gyro dies at zero": (stuck("gyro", value=0.0), {"gyro_frozen"}),
     "One accelerometer axis sticks": (stuck("accel", axes=0), {"accel_frozen"}),
     "The field freezes": (stuck("mag"), {"mag_frozen"}),
+    "One field axis sticks": (stuck("mag", axes=0), {"mag_frozen"}),
     "A gyro spike of 2000°/s": (spiked("gyro", 34.9), {"gyro_spike"}),
     "A gyro spike of 250°/s": (spiked("gyro", 4.4), {"gyro_spike"}),
     "An accelerometer spike of 8 g": (spiked("accel", 78.5), {"accel_spike"}),
@@ -100,6 +105,14 @@ FAULTS: dict[str, tuple[Fault, set[str]]] = {
     "Field axes y,x,-z": (with_field(lambda mag: mag[:, [1, 0, 2]] * (1, 1, -1)), {"mag_axes"}),
     "Hard iron of 1.5 fields": (with_field(with_iron), set()),
 }
+# Each with the factor that the gyro then needs.
+DOCTORED: dict[str, tuple[Callable[[Recording], Recording], float]] = {
+    "The gyro reads an eighth": (scaled("gyro", 1 / 8), 8.0),
+    "The gyro reads double": (scaled("gyro", 2.0), 0.5),
+    "Gyro in °/s, no field": (in_degrees_without_field, np.pi / 180),
+    "Stamps 10 times fast": (scaled("t", 10.0), 1.0),
+    "Stamps 1000 times fast": (scaled("t", 1e3), 1.0),
+}
 
 
 def blames(keys: set[str]) -> set[str]:
@@ -107,9 +120,8 @@ def blames(keys: set[str]) -> set[str]:
 
 
 def said_by_fuse(recording: Recording) -> set[str]:
-    live = create_filter("madgwick", use_mag=recording.mag is not None)
-    live.run(*recording.samples)
-    return blames({finding.key for finding in live.findings(math.inf)})
+    estimate = create_filter(use_mag=recording.mag is not None).run(*recording.samples)
+    return blames({finding.key for finding in estimate.findings})
 
 
 def said_by_doctor(recording: Recording) -> set[str]:
@@ -133,6 +145,30 @@ def keeps_yaw_across_a_wrap(recording: Recording) -> bool:
         for stamps in (t, t % (0.6 * t[-1]))
     )
     return bool(abs(plain[-1] @ wrapped[-1]) > np.cos(np.radians(2.0) / 2))
+
+
+def print_cures(sound: dict[str, Recording]) -> None:
+    """Whether the parameter that `doctor` writes is the right one."""
+    print(
+        f"{'Fault, for doctor':32}{'Put into':>9}{'Cured':>7}{'Only named':>12}{'Wrong cure':>12}"
+    )
+    for label, (fault, gyro_factor) in DOCTORED.items():
+        outcomes: Counter[str] = Counter()
+        for name, recording in sound.items():
+            found = diagnose(Readings(fault(recording), {}))
+            keys = blames({check.key for check in found.problems}) - FLAWED.get(name, set())
+            scale = found.changes.get("gyro_scale", [1.0])[0]
+            period_s = Readings(recording, {}).time.period_s
+            # Each written factor, over the right one.
+            ratios = [scale / gyro_factor] if scale != 1.0 else []
+            if "rate" in keys and "constant_dt" in found.changes:
+                ratios.append(found.changes["constant_dt"] / period_s)
+            if ratios:
+                outcomes["cured" if np.allclose(ratios, 1.0, atol=0.1) else "wrong"] += 1
+            elif keys:
+                outcomes["named"] += 1
+        cured, named, wrong = (outcomes[key] for key in ("cured", "named", "wrong"))
+        print(f"{label:32}{len(sound):9}{cured:7}{named:12}{wrong:12}", flush=True)
 
 
 def main() -> None:
@@ -162,6 +198,7 @@ def main() -> None:
         print(f"{label:32}{len(said):9}{named:>7}{sum(bool(found - keys) for found in said):13}")
     kept = sum(map(keeps_yaw_across_a_wrap, sound.values()))
     print(f"Orientation within 2° after a wrapped counter: {kept} of {len(sound)}")
+    print_cures(dict(list(sound.items())[::3]))  # All of them would take five minutes.
 
 
 if __name__ == "__main__":
