@@ -139,6 +139,8 @@ class RestDetector:
         if norm(rates.mean) > LARGEST_BIAS or self.is_travelling:
             return False
         excess = subtract(rates.mean, self.bias)
+        if not (self.is_standing or self.steadiness.has_lasted_for(norm(excess))):
+            return False
         up = unit(self.steadiness.accel.mean)
         tilt_verdict = self.gravity.verdict(excess, VISIBLE_TILT)
         turn_verdict = self.field.verdict(scaled(up, dot(excess, up)), VISIBLE_SWING)

@@ -4,6 +4,7 @@ Vibration is no sign of travel, since a parked engine shakes as much. Travel sho
 means of successive blocks stray by more than the noise between samples explains.
 """
 
+from math import sqrt
 from typing import Final
 
 import cython
@@ -19,6 +20,8 @@ ACCEL_WOBBLE: Final = 0.04  # m/s², likewise; smooth travel has 0.1.
 NOISE_MARGIN: Final = 1.5  # Both widen by this many variances of the noise,
 NOISIEST_RATE: Final = 0.03  # whose deviation is taken to be at most this, in rad/s,
 NOISIEST_ACCEL: Final = 0.5  # and this, in m/s².
+BOLD_CLAIM: Final = 3e-4  # rad/s times (m/s²)², that ask for one more window,
+MOST_WINDOWS: Final = 2.0  # up to this many.
 
 
 @cython.final
@@ -71,16 +74,20 @@ class Steadiness:
     accel: Window
     sound_blocks: cython.int
     credit: cython.int
+    is_quiet: bool  # Steady with no allowance for noise.
+    vibration: float  # The power of the accelerometer's noise, for one sample and axis; (m/s²)².
 
     def __init__(self) -> None:
         self.rate, self.accel = Window(), Window()
         self.sound_blocks = self.credit = 0
+        self.is_quiet, self.vibration = False, 0.0
 
     @cython.cfunc
     def follow(self, block: Block) -> bool:
         """Take a block, and say whether the window that it ends is steady."""
         self.rate.push(block.gyro, min(block.gyro_noise, NOISIEST_RATE**2))
         self.accel.push(block.accel, min(block.accel_noise, NOISIEST_ACCEL**2))
+        self.vibration = self.accel.noise * block.accels / 3.0
         is_sound = block.accels > 0 and not block.is_blind
         self.sound_blocks = min(self.sound_blocks + 1, WINDOW) if is_sound else 0
         rate_excess = self.rate.wobble - RATE_WOBBLE**2
@@ -93,5 +100,13 @@ class Steadiness:
             self.credit = max(self.credit - LAPSE_COST, 0)
             return False
         # Rough travel has moments that noise would explain, so such a verdict must have lasted.
-        self.credit = min(self.credit + 1, 2 * WINDOW)
-        return max(rate_excess, accel_excess) < 0.0 or self.credit >= WINDOW
+        self.credit = min(self.credit + 1, 3 * WINDOW)
+        self.is_quiet = max(rate_excess, accel_excess) < 0.0
+        return self.is_quiet or self.credit >= WINDOW
+
+    @cython.cfunc
+    def has_lasted_for(self, excess_rate: float) -> bool:
+        """The more it shakes, and the more the bias would change, the longer it must be steady."""
+        excess_rate = max(excess_rate - 2.0 * sqrt(self.rate.noise / WINDOW), 0.0)
+        windows = min(1.0 + excess_rate * self.vibration / BOLD_CLAIM, MOST_WINDOWS)
+        return self.is_quiet or self.credit >= cython.cast(cython.int, windows * WINDOW)

@@ -93,3 +93,13 @@ def test_wheels_halve_the_heading_error_of_a_vehicle_that_stops(drives):
     ours = field.by_source(chosen, lambda drive: aids.run(drive, aids.WHEELS))
     for platform in ("car", "wheeled"):
         assert field.summary(ours, field.by_source(chosen, field.run_vqf), platform).heading < 0.5
+
+
+def test_a_start_on_a_smooth_road_seldom_takes_a_curve_for_bias(drives):
+    """These drives are slow and even, and their gyro is calibrated."""
+    biases = []
+    for drive in (drive for drive in drives if drive.source == "wid_mru"):
+        for begin in range(2000, len(drive.recording.t) - 2000, 500):
+            samples = (column[begin : begin + 1500] for column in drive.recording.samples[:3])
+            biases.append(abs(fuse(*samples).gyro_bias[-1, 2]))
+    assert np.mean(np.array(biases) > 0.01) < 0.02
