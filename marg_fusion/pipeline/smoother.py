@@ -16,6 +16,7 @@ from marg_fusion.rotation import Array
 
 _BLOCK = 65536  # Samples blended at a time, to bound the scratch memory.
 _CREDIBLE = 3.0  # Deviations of the causal heading beyond which the other is not believed.
+_FAR_SURER = 2.0  # The ratio of heading variances from which the way back counts.
 _UNKNOWN_VARIANCE = 3.0  # rad²; any angle is about as likely.
 _UNSUITED = Finding(
     "smoothing_unsuited",
@@ -92,8 +93,8 @@ def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) 
     tilt_weight = own[:, :1] / (own + other)[:, :1]
     pose = rotation.multiply(rotation.from_rotation_vector(tilt_weight * tilt), here)
     if has_north:
-        # Both passes read the same bent field, so the second counts only as far as it is surer.
-        heading_weight = np.maximum(1.0 - other[:, 2] / own[:, 2], 0.0)
+        # Both passes read the same bent field, so the second counts only if it is far surer.
+        heading_weight = np.maximum(1.0 - _FAR_SURER * other[:, 2] / own[:, 2], 0.0)
         heading_weight /= 1.0 + (heading_gap**2 / (_CREDIBLE**2 * own[:, 2])) ** 4
         pose = rotation.multiply(_about_vertical(heading_weight * heading_gap), pose)
     else:

@@ -56,3 +56,9 @@ def test_a_start_in_violent_shaking_finds_the_way_up(broad, delay_s):
     error = peers.mean_score(kalman.KALMAN, [kalman.mid_motion(trial, delay_s)])
     assert error.inclination_deg < 2
     assert error.total_deg < 6
+
+
+def test_smoothing_spoils_no_trial(broad):
+    trials = [kalman.averaged(trial, 3) for trial in broad.values()]
+    smooth = kalman.totals_deg(peers.ours("kalman", smooth=True), trials)
+    assert (smooth - kalman.totals_deg(kalman.KALMAN, trials)).max() < 0.3
