@@ -41,6 +41,7 @@ class Bank(Mixture):
     hypotheses: list[Hypothesis]
     expected_bias: Vector
     scale: Matrix
+    tipping: float
     is_travelling: bool
 
     def __init__(self, models: Any, gyro: Gyro, readings: Any = None) -> None:
@@ -108,11 +109,12 @@ class Bank(Mixture):
         up: Vector = (0.0, 0.0, 0.0)
         self.bias = up
         self.scale = self.bias_covariance = diagonal(0.0, 0.0, 0.0)
-        self.tilt_variance = travelling = 0.0
+        self.tilt_variance = self.tipping = travelling = 0.0
         for each in self.hypotheses:
             state, weight = each.state, each.weight
             up = add(up, scaled(to_matrix(state.attitude)[2], weight))
             self.tilt_variance += weight * state.tilt_variance()
+            self.tipping += weight * state.tipping
             self.bias = add(self.bias, scaled(state.gyro_bias, weight))
             self.scale = accumulate(self.scale, state.scale, weight)
             doubt = state.errors.variance(VELOCITY) + state.errors.variance(VELOCITY + 1)

@@ -77,6 +77,7 @@ class Strapdown:
     output_kick: Vector  # The kick as the output had it.
     mean_velocity: Vector
     yaw_share: float
+    tipping: float  # The power of its correction to tilt, (rad/s)².
     misfit: float  # The likelihood of its innovations, to the power of -2.
 
     def __init__(self, is_large: bool, has_scale: bool, has_yaw: bool) -> None:
@@ -96,7 +97,7 @@ class Strapdown:
         self.attitude, self.gyro_bias = attitude, bias
         self.velocity = self.accel_bias = (0.0, 0.0, 0.0)
         self.scale = diagonal(0.0, 0.0, 0.0)
-        self.may_be_lost = True
+        self.may_be_lost, self.tipping = True, 0.0
         errors.clear()
         errors.widen(TILT, 2, tilt_variance)
         errors.widen(GYRO_BIAS, 3, bias_deviation**2)
@@ -268,7 +269,9 @@ class Strapdown:
     def apply_errors(self) -> None:
         errors = self.errors
         yaw_rad = errors.take(YAW) if self.has_yaw else 0.0
-        tilt = from_rotation_vector((errors.take(TILT), errors.take(TILT + 1), yaw_rad))
+        x_rad, y_rad = errors.take(TILT), errors.take(TILT + 1)
+        self.tipping = (x_rad * x_rad + y_rad * y_rad) / (self.span_s * self.span_s)
+        tilt = from_rotation_vector((x_rad, y_rad, yaw_rad))
         self.attitude = normalized(multiply(tilt, self.attitude))
         self.velocity = add(self.velocity, errors.take_vector(VELOCITY))
         self.gyro_bias = add(self.gyro_bias, errors.take_vector(GYRO_BIAS))

@@ -206,3 +206,27 @@ def test_junk_in_every_aid_leaves_tilt_alone(seed):
     assert tilt[T > 10].max() < run(CAR)[1].max() + 1
     assert keys(estimate) >= {"speed_rejected", "velocity_rejected", "heading_rejected"}
     assert "diverged" not in keys(estimate)
+
+
+SWAY = clock(120, 50)
+SWAYING_SPEED = 3 + 2 * np.sin(0.5 * SWAY)
+SWAYING = facing(drive(SWAY, SWAYING_SPEED, 0.3 * np.sin(0.3 * SWAY + 1)), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("speed", -SWAYING_SPEED),
+        ("speed", 3.6 * SWAYING_SPEED),
+        ("speed", 0 * SWAY),
+        ("velocity", gnss(SWAYING, SWAYING_SPEED, nth=10)[:, [1, 0, 2]]),
+        ("heading", every(np.pi / 2 - rotation.to_rpy(SWAYING.truth)[:, 2], 5)),
+    ],
+    ids=["reversed", "km/h", "dead", "north first", "bearing"],
+)
+def test_an_aid_that_is_wrong_from_a_start_under_way_is_found_out(name, values):
+    estimate, tilt, _ = run(SWAYING, **{name: values})
+    unaided, later = run(SWAYING), SWAY > 15
+    assert f"{name}_rejected" in keys(estimate)
+    assert tilt[later].max() < unaided[1][later].max() + 0.5
+    assert np.ptp(errors_deg(estimate, SWAYING)[1][later]) < 30

@@ -16,6 +16,7 @@ from marg_fusion.filters.common.algebra import (
     wrapped,
 )
 from marg_fusion.filters.common.pose import to_upright
+from marg_fusion.filters.kalman.aids.motion import JUMP_GATE
 from marg_fusion.filters.kalman.bank import Bank
 from marg_fusion.filters.kalman.hypothesis import Hypothesis
 from marg_fusion.filters.kalman.interval import Interval
@@ -33,6 +34,12 @@ MOST_DOUBT_S: Final = 5.0
 TOLERATED_S: Final = 0.5  # Of recent rejections, that cut the trust by e.
 DOUBTED: Final = 0.3  # A trust.
 LOST_S: Final = 3.0  # Of rejections in a row, or with few pauses, that start it afresh.
+# A filter can fit a smooth lie by tipping itself against the gyro. A true aid needs less of that
+# than no aid does.
+TIPPING: Final = 0.03  # rad/s
+TIPPING_MARGIN: Final = 4.0
+TIPPING_MEMORY_S: Final = 3.0
+LEVELLING_S: Final = 2.0
 COASTING_S: Final = 5.0  # Of silence, that cut the preference by e.
 SILENT_S: Final = 2.0  # Longer than this is no slow aid but a silence.
 REFUTED: Final = 1e-4  # A weight.
@@ -48,6 +55,7 @@ class AidedBank:
     members: list[Hypothesis]  # The bank drops those whose yaw has proved wrong.
     is_running: bool
     is_rejected: bool  # The latest readings.
+    tipping: float  # The recent power of its corrections to tilt, beyond the unaided bank's.
     age_s: float
     silent_s: float
     doubt_s: float
@@ -65,7 +73,7 @@ class AidedBank:
         self.members = self.bank.hypotheses
         self.is_running = self.is_rejected = False
         self.silent_s = self.doubt_s = self.rejected_s = self.preference = 0.0
-        self.lead_rad = self.delay_s = self.age_s = 0.0
+        self.lead_rad = self.delay_s = self.age_s = self.tipping = 0.0
         self.trust = self.discord = 1.0
         self.lead_variance = PI * PI
 
@@ -75,6 +83,10 @@ class AidedBank:
         if self.is_running:
             self._prune(interval)
             self.bank.step(interval, learns)
+            if self.age_s > LEVELLING_S:
+                excess = self.bank.tipping - TIPPING_MARGIN * unaided.tipping
+                excess = min(max(excess, -JUMP_GATE * TIPPING**2), JUMP_GATE * TIPPING**2)
+                self.tipping += (excess - self.tipping) * span_s / (span_s + TIPPING_MEMORY_S)
         if has_readings:
             self._judge(min(self.silent_s + span_s, SILENT_S))
             if not self.is_running or self.rejected_s > LOST_S:
@@ -127,7 +139,7 @@ class AidedBank:
         for each in self.bank.hypotheses:
             rejected += each.weight if each.aid.is_rejected else 0.0
             proof += each.weight * each.aid.proof()
-        self.is_rejected = self.is_running and rejected > 0.5
+        self.is_rejected = self.is_running and (rejected > 0.5 or self.tipping > TIPPING**2)
         if self.is_rejected:  # A lone spike is soon forgotten.
             self.doubt_s = min(self.doubt_s + min(span_s, 2.0 * self.rejected_s), MOST_DOUBT_S)
         elif self.is_running and self.rejected_s == 0.0 and self.age_s > SETTLING_S:
@@ -153,7 +165,8 @@ class AidedBank:
                     multiply(about_vertical(yaw_rad), attitude), variance, unaided.bias, deviation
                 )
                 yaw_rad += 2.0 * PI / len(self.bank.hypotheses)
-        self.is_running, self.rejected_s, self.age_s = True, 0.0, 0.0
+        self.is_running = True
+        self.rejected_s = self.age_s = self.tipping = 0.0
 
     @cython.cfunc
     def _find_lead(self, interval: Interval) -> None:

@@ -135,7 +135,7 @@ class Vehicle:
         span_s = interval.span_s
         self.heading_age_s += span_s
         self.guided_age_s += span_s
-        fate = self.wheel_turn.update(interval, learns_bias)
+        fate = self.wheel_turn.update(interval, self.by_wheels.is_believed(), learns_bias)
         if self.wheels.turns > 0.0:
             sample.turn_rate.judge(self.wheels.turns, fate, span_s)
         if self.true_heading.count > 0.0:

@@ -4,7 +4,7 @@ The gyro is surer than any such source over a short time. So a heading that leap
 is believed again only when it has followed the gyro for as long as the old one did.
 """
 
-from math import atan2, cos, fabs, sin, sqrt
+from math import atan2, cos, exp, fabs, sin, sqrt
 from typing import Final
 
 import cython
@@ -26,6 +26,8 @@ STEEPEST: Final = 0.3  # The least horizontal part that the x axis needs to have
 STEADY_RAD: Final = 0.15  # How far a rival heading may stray from the gyro's.
 LONGEST_PROOF_S: Final = 30.0
 LONGEST_PROBATION_S: Final = 3.0
+LARGEST_LAG: Final = 0.5  # Of the turn.
+FAINT_TURN_RAD: Final = 0.15  # Less may be bias.
 PROOF_TURN_RATE: Final = 0.015  # rad/s, on average; a frozen heading is steady but for turns.
 
 
@@ -42,6 +44,8 @@ class TrueHeading:
     turn_rate: float
     last_residual_rad: float
     agreed_s: float
+    turn_power: float  # Fading sums of the gyro's turn times itself,
+    lag_power: float  # and times what the readings fell behind it.
     probation_s: float
     rival_rad: float
     rival_s: float
@@ -52,6 +56,7 @@ class TrueHeading:
         self.noise = NoiseLevel(NOISE_FLOOR, 1.0, 5.0)
         self.noise.follow(FIRST_NOISE_RAD**2, 1e3)
         self.delay_s = self.last_residual_rad = self.agreed_s = self.probation_s = 0.0
+        self.turn_power = self.lag_power = 0.0
         self.rival_rad = self.rival_s = self.rival_turn_rad = 0.0
         heading.errors.reset(DELAY, 1, DELAY_PRIOR_S)
         self.begin()
@@ -76,6 +81,9 @@ class TrueHeading:
         errors, rate = self.heading.errors, self.turn_rate / self.count
         residual_rad = atan2(self.sine, self.cosine) + self.delay_s * rate
         residual_rad = errors.error[HEADING] + wrapped(residual_rad - errors.error[HEADING])
+        if self.agreed_s > 0.0 and not self._follows_turns(residual_rad, rate * span_s, span_s):
+            self.last_residual_rad, self.probation_s = residual_rad, LONGEST_PROBATION_S
+            return False
         if self.agreed_s == 0.0 or self._is_proven(residual_rad, rate, span_s):
             self.agreed_s = self.rival_s = self.probation_s = 0.0
             self.last_residual_rad = residual_rad
@@ -102,6 +110,15 @@ class TrueHeading:
         self.agreed_s = min(self.agreed_s + span_s, LONGEST_PROOF_S)
         self.rival_s = 0.0
         return True
+
+    @cython.cfunc
+    def _follows_turns(self, residual_rad: float, turn_rad: float, span_s: float) -> bool:
+        """A frozen heading lags by the whole turn, and a compass bearing by twice that."""
+        lag_rad, most_rad = wrapped(self.last_residual_rad - residual_rad), 3.0 * fabs(turn_rad)
+        kept = exp(-span_s / LONGEST_PROOF_S)
+        self.turn_power = kept * self.turn_power + turn_rad * turn_rad
+        self.lag_power = kept * self.lag_power + turn_rad * min(max(lag_rad, -most_rad), most_rad)
+        return fabs(self.lag_power) < LARGEST_LAG * (self.turn_power + FAINT_TURN_RAD**2)
 
     @cython.cfunc
     def _is_proven(self, residual_rad: float, rate: float, span_s: float) -> bool:

@@ -70,7 +70,7 @@ class WheelTurn:
         return self.doubt < 0.5
 
     @cython.cfunc
-    def update(self, interval: Interval, learns_bias: bool) -> cython.int:
+    def update(self, interval: Interval, is_speed_believed: bool, learns_bias: bool) -> cython.int:
         """Returns the fate of the interval's readings."""
         readings, heading = self.readings, self.heading
         if readings.turns > 0.0:
@@ -79,7 +79,7 @@ class WheelTurn:
             self.has_taught = False
             self.agreed_s = LONGEST_AGREEMENT_S if readings.has_stood else 0.0
         is_given = readings.turns > 0.0 and not readings.copy_check.is_copy
-        if readings.copy_check.is_copy:
+        if readings.copy_check.is_copy or not (is_speed_believed or readings.has_turn_rate()):
             self._unteach()
         unusable: cython.int = COPIED if readings.copy_check.is_copy else USED
         if not (is_given or readings.has_stood) or interval.unseen_turn[2][2] > 0.0:
@@ -92,7 +92,9 @@ class WheelTurn:
         change, self.last_rate = rate - self.last_rate, rate
         if is_given and not self._agrees(given, residual, change, interval.span_s):
             return DISAGREES
-        if interval.rest_weight > 0.0 or not learns_bias:
+        # With no turn rate, it may be turning on the spot.
+        is_still = is_speed_believed and max(fabs(residual), 5.0 * fabs(change)) < CLEAR_TURN
+        if interval.rest_weight > 0.0 or not learns_bias or not (is_given or is_still):
             return unusable
         is_used = self._measure(interval, given, residual, change)
         return DISAGREES if is_given and not is_used else unusable
