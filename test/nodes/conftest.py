@@ -1,5 +1,6 @@
 """Fixtures for tests of real nodes over real DDS, which stays on this machine."""
 
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -9,6 +10,12 @@ pytest.importorskip("rclpy", reason="needs ROS 2; run make setup")
 from ros_harness import Fusion, Harness
 
 from marg_fusion.nodes.tools.sandbox import private_network
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _heed_interrupts():
+    """A run in the background ignores SIGINT, and so would the processes that tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

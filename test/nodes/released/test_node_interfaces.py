@@ -28,6 +28,8 @@ def port():
 
 
 def interfaces(ros, node):
+    if node not in ros.node.get_node_names():  # Its name is discovered apart from its services.
+        return set()
     graph = {
         "publisher": ros.node.get_publisher_names_and_types_by_node,
         "subscriber": ros.node.get_subscriber_names_and_types_by_node,
