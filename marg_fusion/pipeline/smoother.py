@@ -80,7 +80,7 @@ def _take_turns(forward: Estimate, backward: Estimate, start: int, rest: int) ->
     here = forward.orientation
     gap_rad = rotation.heading_between(here[:stop], backward.orientation[::-1][:stop])
     turn_rad = np.append(gap_rad, np.full(len(here) - stop, gap_rad[-1])) - gap_rad[start]
-    here[:] = rotation.multiply(_about_vertical(turn_rad), here)
+    here[:] = rotation.multiply(rotation.about_vertical(turn_rad), here)
 
 
 def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) -> None:
@@ -89,14 +89,16 @@ def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) 
     own, other = (_axis_variances(c[rows]) for c in (forward.covariance, backward.covariance[::-1]))
     heading_gap = (rotation.heading_between(here, there) + np.pi) % (2 * np.pi) - np.pi
     gap = rotation.multiply(there, rotation.conjugate(here))
-    tilt = rotation.to_rotation_vector(rotation.multiply(_about_vertical(-heading_gap), gap))
+    tilt = rotation.to_rotation_vector(
+        rotation.multiply(rotation.about_vertical(-heading_gap), gap)
+    )
     tilt_weight = own[:, :1] / (own + other)[:, :1]
     pose = rotation.multiply(rotation.from_rotation_vector(tilt_weight * tilt), here)
     if has_north:
         # Both passes read the same bent field, so the second counts only if it is far surer.
         heading_weight = np.maximum(1.0 - _FAR_SURER * other[:, 2] / own[:, 2], 0.0)
         heading_weight /= 1.0 + (heading_gap**2 / (_CREDIBLE**2 * own[:, 2])) ** 4
-        pose = rotation.multiply(_about_vertical(heading_weight * heading_gap), pose)
+        pose = rotation.multiply(rotation.about_vertical(heading_weight * heading_gap), pose)
     else:
         other[:, 2] = own[:, 2]
     forward.orientation[rows] = pose
@@ -105,10 +107,6 @@ def _blend(forward: Estimate, backward: Estimate, rows: slice, has_north: bool) 
     # The passes share the sensor's own errors, so the blend is credited with no more than the
     # better of them.
     forward.covariance[rows] = np.minimum(own, other)[:, :, None] * np.eye(3)
-
-
-def _about_vertical(angle_rad: Array) -> Array:
-    return rotation.from_rotation_vector(np.outer(angle_rad, [0.0, 0.0, 1.0]))
 
 
 def _axis_variances(covariance: Array) -> Array:

@@ -248,3 +248,11 @@ def face_north(q: Quaternion, mag: Vector) -> Quaternion:
     """Turn `q` about the vertical until the horizontal part of `mag` points north, along +y."""
     field = rotate(q, mag)
     return multiply(about_vertical(atan2(field[0], field[1])), q)
+
+
+@cython.cfunc
+@cython.inline
+def largest_deviation(covariance: Matrix) -> float:
+    """Over the three axes."""
+    x, y, z = covariance
+    return sqrt(max(x[0], y[1], z[2], 0.0))

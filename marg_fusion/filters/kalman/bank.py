@@ -13,6 +13,7 @@ from marg_fusion.filters.common.algebra import (
     add,
     diagonal,
     dot,
+    largest_deviation,
     norm,
     outer,
     scaled,
@@ -75,7 +76,7 @@ class Bank(Mixture):
     @cython.cfunc
     def step(self, interval: Interval, learns_bias: bool) -> None:
         each: Hypothesis
-        deviation = self.bias_deviation() if learns_bias else 0.0
+        deviation = largest_deviation(self.bias_covariance) if learns_bias else 0.0
         for each in self.hypotheses:
             is_sound = each.step(interval, learns_bias)
             cosine = dot(to_matrix(each.state.attitude)[2], to_matrix(interval.last)[2])

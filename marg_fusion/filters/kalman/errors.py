@@ -214,11 +214,6 @@ class ErrorState:
 
     @cython.cfunc
     @cython.inline
-    def peek(self, first: cython.int) -> Vector:
-        return self.error[first], self.error[first + 1], self.error[first + 2]
-
-    @cython.cfunc
-    @cython.inline
     def take(self, state: cython.int) -> float:
         """The estimated error, which the caller now owns and must apply."""
         value = self.error[state]

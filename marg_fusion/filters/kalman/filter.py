@@ -4,7 +4,6 @@ Each sample turns the attitude and adds to a few integrals. A few times a second
 sensor's rate, a bank of error-state Kalman filters corrects tilt from those, and one more heading.
 """
 
-from math import sqrt
 from typing import Any, Final
 
 import cython
@@ -18,6 +17,7 @@ from marg_fusion.filters.common.algebra import (
     diagonal,
     dot,
     from_rotation_vector,
+    largest_deviation,
     multiply,
     normalized,
     outer,
@@ -100,7 +100,9 @@ class Kalman(Kernel):
     @cython.cfunc
     def start(self, sample: Sample) -> None:
         self.attitude, self.estimate_covariance = self.orientation, self.covariance
-        self.heading.start(self.covariance[2][2], self.bias, self._bias_deviation())
+        self.heading.start(
+            self.covariance[2][2], self.bias, largest_deviation(self.bias_covariance)
+        )
         self.learns_bias = True
         self.age_s = self.free_variance = self.held_drift = self.held_drift_rad = 0.0
         tilt_variance = self.covariance[0][0]
@@ -123,13 +125,8 @@ class Kalman(Kernel):
         self._begin_interval()
 
     @cython.cfunc
-    def _bias_deviation(self) -> float:
-        x, y, z = self.bias_covariance
-        return sqrt(max(x[0], y[1], z[2], 0.0))
-
-    @cython.cfunc
     def _start_bank(self, tilt_variance: float) -> None:
-        deviation = self._bias_deviation() if self.learns_bias else 0.0
+        deviation = largest_deviation(self.bias_covariance) if self.learns_bias else 0.0
         self.bank.start(self.interval.first, tilt_variance, self.bias, deviation)
         self.upright.forget()
         self.needs_bank_start = False
@@ -283,7 +280,7 @@ class Kalman(Kernel):
         if learns_bias == self.learns_bias and not is_declared:
             return
         self.held_drift = self.heading.drift_deviation(self.bank.up)
-        deviation = self._bias_deviation() if learns_bias else 0.0
+        deviation = largest_deviation(self.bias_covariance) if learns_bias else 0.0
         self.learns_bias = learns_bias
         self.bank.set_bias(self.bias, deviation)
         self.heading.set_bias(self.bias, deviation)

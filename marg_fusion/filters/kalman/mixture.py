@@ -1,7 +1,5 @@
 """What a bank, or several together, believes of tilt and the gyro's bias."""
 
-from math import sqrt
-
 import cython
 
 from marg_fusion.filters.common.algebra import accumulate, blend, dot, outer, subtract, unit
@@ -15,12 +13,6 @@ class Mixture:
     bias: Vector
     bias_covariance: Matrix
     total_weight: float
-
-    @cython.final
-    @cython.cfunc
-    def bias_deviation(self) -> float:
-        x, y, z = self.bias_covariance
-        return sqrt(max(x[0], y[1], z[2], 0.0))
 
     @cython.final
     @cython.cfunc

@@ -10,6 +10,7 @@ from marg_fusion.filters.common.algebra import (
     about_vertical,
     conjugate,
     dot,
+    largest_deviation,
     multiply,
     rotate,
     subtract,
@@ -125,9 +126,9 @@ class AidedBank:
         """Drop twins, and the refuted, which on a straight road would be forgiven."""
         each: Hypothesis
         best = self._best()
-        kept = []
+        best_rad, kept = lead_of(best, interval), []
         for each in self.bank.hypotheses:
-            gap_rad = fabs(wrapped(lead_of(each, interval) - lead_of(best, interval)))
+            gap_rad = fabs(wrapped(lead_of(each, interval) - best_rad))
             if each is best or (each.weight > REFUTED and gap_rad > TWIN_RAD):
                 kept.append(each)
         self.bank.hypotheses = kept
@@ -154,7 +155,9 @@ class AidedBank:
         each: Hypothesis
         attitude = multiply(to_upright(rotate(interval.last, unaided.up)), interval.last)
         variance = min(FIRST_MARGIN**2 * unaided.tilt_variance, LINEAR_TILT_RAD**2)
-        deviation = FIRST_MARGIN * unaided.bias_deviation() if learns_bias else 0.0
+        deviation = (
+            FIRST_MARGIN * largest_deviation(unaided.bias_covariance) if learns_bias else 0.0
+        )
         self.bank.hypotheses = self.members
         self.bank.start(attitude, variance, unaided.bias, deviation)
         self.bank.expected_bias = unaided.expected_bias
