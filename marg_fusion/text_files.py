@@ -1,18 +1,13 @@
-"""Text files as people save them, and outputs that are never left half written."""
+"""Text files as people save them."""
 
 import codecs
-import os
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from marg_fusion.errors import InputError, MargFusionError
+from marg_fusion.errors import InputError
 
 LARGEST_YAML_BYTES = 1_000_000
 DEEPEST_YAML = 100
@@ -109,23 +104,3 @@ def read_yaml(path: Path) -> Any:
     except (yaml.YAMLError, UnicodeError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{path} is not YAML text ({reason}); save it as UTF-8") from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path of the same name, and move it onto `path` if the block succeeds."""
-    try:
-        scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-        try:
-            draft = scratch / path.name
-            yield draft
-            if draft.is_file():
-                with open(draft, "rb") as written:
-                    os.fsync(written.fileno())  # Else a power cut can leave it empty.
-            os.replace(draft, path)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        raise MargFusionError(
-            f"cannot write {path}: {error.strerror}; check the folder, its permissions and space"
-        ) from None

@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "marg_fusion"
 # Each part may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "parameters", "rotation", "text_files"},
+    {"errors", "output_files", "parameters", "rotation", "text_files"},
     {"filters", "protocols"},
     {"pipeline"},
     {"__init__"},

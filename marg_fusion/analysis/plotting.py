@@ -1,5 +1,6 @@
 """Plots saved to files. No display is needed."""
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +10,14 @@ import numpy as np
 
 from marg_fusion import rotation
 from marg_fusion.errors import MargFusionError
+from marg_fusion.output_files import head_of, writing
 from marg_fusion.rotation import Array
-from marg_fusion.text_files import replacing
 
 MOST_POINTS = 4000
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_DPI = 120
+_MARK = "Plotted by marg-fusion"
+_LARGEST_PLOT_BYTES = 50_000_000
 _STYLE: Any = {"axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.2}
 
 
@@ -26,11 +31,25 @@ def saved_figure(
 
     with rc_context(_STYLE):
         figure = Figure(figsize=size, layout="constrained")
-        if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        if path.suffix.lower() not in PLOT_SUFFIXES:
             raise MargFusionError(f"cannot save a plot as {path}; end it in .png, .svg or .pdf")
         yield figure, figure.subplots(rows, columns, squeeze=False, **subplots)
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=120)
+        maker = "Software" if path.suffix.lower() == ".png" else "Creator"
+        with writing(path, lambda old: _is_our_plot(old, size[0])) as draft:
+            figure.savefig(draft, dpi=_DPI, metadata={maker: _MARK})
+
+
+def _is_our_plot(path: Path, width_inches: float) -> bool:
+    head = head_of(path)
+    if head.startswith(b"%PDF"):  # Its metadata come last.
+        return path.stat().st_size < _LARGEST_PLOT_BYTES and _MARK.encode() in path.read_bytes()
+    # Releases before the mark: a PNG from Matplotlib with this plot's width and resolution.
+    traits = (
+        b"IHDR" + struct.pack(">I", int(width_inches * _DPI)),
+        b"Software\0Matplotlib",
+        b"pHYs" + struct.pack(">I", round(_DPI / 0.0254)),
+    )
+    return _MARK.encode() in head or all(trait in head for trait in traits)
 
 
 def literal(text: object) -> str:

@@ -16,6 +16,7 @@ from marg_fusion import rotation
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.stored import VERSION, located, section, versioned
 from marg_fusion.errors import InputError
+from marg_fusion.output_files import head_of, writing
 from marg_fusion.parameters import Parameter
 from marg_fusion.rotation import (
     IDENTITY,
@@ -27,7 +28,7 @@ from marg_fusion.rotation import (
     product,
     relative,
 )
-from marg_fusion.text_files import read_yaml, replacing
+from marg_fusion.text_files import read_yaml
 
 SHORTEST_POSE_S = 1.0
 STILL_DEG = 3.0  # A standing person sways by one or two.
@@ -182,10 +183,10 @@ def write_calibration(path: Path | str, mountings: Mountings) -> None:
         "calibration_version": VERSION,
         "mountings": {name: np.round(q, 9).tolist() for name, q in mountings.items()},
     }
-    with replacing(Path(path)) as draft:
+    title = "# For each segment, the rotation from its sensor to it: w, x, y, z.\n"
+    with writing(Path(path), lambda old: head_of(old).startswith(title.encode())) as draft:
         draft.write_text(
-            "# For each segment, the rotation from its sensor to it: w, x, y, z.\n"
-            + yaml.safe_dump(tree, default_flow_style=None, sort_keys=False, width=200),
+            title + yaml.safe_dump(tree, default_flow_style=None, sort_keys=False, width=200),
             encoding="utf-8",
         )
 

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from marg_fusion.analysis.plotting import PLOT_SUFFIXES
 from marg_fusion.errors import MargFusionError
 from marg_fusion.pipeline.findings import Finding
 
 Item = TypeVar("Item")
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_report_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:
@@ -27,8 +27,8 @@ def add_report_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) 
 
 
 def _plot_path(text: str) -> Path:
-    if Path(text).suffix.lower() not in _PLOT_SUFFIXES:
-        raise argparse.ArgumentTypeError(f"{text!r} must end in {', '.join(_PLOT_SUFFIXES)}")
+    if Path(text).suffix.lower() not in PLOT_SUFFIXES:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in {', '.join(PLOT_SUFFIXES)}")
     return Path(text)
 
 

@@ -11,8 +11,9 @@ import yaml
 from marg_fusion.cli.common.filter_options import DECLARED
 from marg_fusion.cli.common.parameter_output import parameter_yaml
 from marg_fusion.errors import InputError
+from marg_fusion.output_files import replacing
 from marg_fusion.pipeline.parameter_file import read_parameter_file
-from marg_fusion.text_files import detect_encoding, replacing
+from marg_fusion.text_files import detect_encoding
 
 
 def update_parameters(path: Path, values: Mapping[str, Any]) -> None:

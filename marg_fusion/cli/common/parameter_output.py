@@ -1,14 +1,16 @@
 """Parameter files that fusion_node loads unchanged."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from marg_fusion.cli.common.filter_options import DECLARED
-from marg_fusion.errors import ParameterError
+from marg_fusion.errors import MargFusionError, ParameterError
+from marg_fusion.output_files import head_of, writing
 from marg_fusion.parameters import unknown_parameter
-from marg_fusion.text_files import replacing
+from marg_fusion.pipeline.parameter_file import read_parameter_file
 
 
 def parameter_yaml(values: Mapping[str, Any], comment: str = "") -> str:
@@ -25,8 +27,19 @@ def parameter_yaml(values: Mapping[str, Any], comment: str = "") -> str:
 
 def write_parameters(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
     text = parameter_yaml(values, comment)
-    with replacing(path) as draft:
+    with writing(path, lambda old: _is_superseded(old, values)) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def _is_superseded(path: Path, values: Mapping[str, Any]) -> bool:
+    """Whether a file is just as we write one, and sets nothing that `values` do not."""
+    try:
+        held = read_parameter_file(path)
+        as_written = parameter_yaml(held).encode()
+    except MargFusionError:
+        return False
+    text = re.sub(rb"\A# First written by marg-fusion .*\n", b"", head_of(path))
+    return text == as_written and held.keys() <= {*values, "constant_dt"}
 
 
 def _printable(text: str) -> str:

@@ -11,10 +11,11 @@ import numpy as np
 import yaml
 
 from marg_fusion.errors import MargFusionError
+from marg_fusion.output_files import replacing
 from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.settings import correction
 from marg_fusion.rotation import Array
-from marg_fusion.text_files import read_yaml, replacing
+from marg_fusion.text_files import read_yaml
 
 _VERSION_KEY = "marg_fusion_gyro_bias"
 _VERSION = 1

@@ -15,10 +15,10 @@ from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from marg_fusion.errors import MargFusionError
-from marg_fusion.recordings.bags.keeping import MARK, move_aside
+from marg_fusion.output_files import writing
 from marg_fusion.recordings.bags.messages import Series, typestore
+from marg_fusion.recordings.bags.own_bags import MARK, is_our_bag
 from marg_fusion.recordings.bags.salvage.common import Message, Topic
-from marg_fusion.text_files import replacing
 
 __all__ = ["BagWriter", "in_order", "typestore", "writing_bag"]
 
@@ -86,7 +86,7 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
     suffix = path.suffix.lower() if path.suffix.lower() in STORAGES else ""
     if path.is_dir() and any(path.iterdir()):
         raise MargFusionError(f"{path} is a folder already; remove it or choose another name")
-    with replacing(path) as draft:
+    with writing(path, is_our_bag) as draft:
         folder = draft.with_suffix(".parts") if suffix else draft
         try:
             with Writer(folder, version=_METADATA_VERSION, storage_plugin=STORAGES[suffix]) as bag:  # type: ignore[arg-type]
@@ -100,4 +100,3 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
             elif not suffix:
                 with open(file, "rb") as written:
                     os.fsync(written.fileno())
-        move_aside(path)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion import rotation
+from marg_fusion.output_files import head_of, writing
 from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.recordings.recording import Recording
-from marg_fusion.text_files import replacing
 
 # Later releases may add columns at the end, and change none of these.
 COLUMNS = (
@@ -22,8 +22,12 @@ _ROW = "%s%d.%09d" + ",%.12f" * 4 + ",%.6f" * 3 + ",%.8f" * 3 + ",%.6f" * 3 + ",
 _ROWS_AT_ONCE = 20_000
 
 
+def _is_fused(path: Path) -> bool:
+    return head_of(path).startswith(",".join(COLUMNS).encode() + b"\n")
+
+
 def write_csv(path: Path, blocks: Iterable[tuple[Recording, Estimate]]) -> None:
-    with replacing(path) as draft, open(draft, "w", encoding="ascii", newline="") as file:
+    with writing(path, _is_fused) as draft, open(draft, "w", encoding="ascii", newline="") as file:
         file.write(",".join(COLUMNS) + "\n")
         for recording, estimate in blocks:
             stamp_ns = recording.exact_stamps_ns()

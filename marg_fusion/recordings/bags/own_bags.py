@@ -1,32 +1,22 @@
-"""A bag in an output's way may be someone's only recording, so only our own are replaced."""
+"""How a bag that we wrote is known from a recording."""
 
-import itertools
+import re
 import sqlite3
 import struct
-import warnings
 from contextlib import closing
 from pathlib import Path
 
 from marg_fusion.recordings.bags.salvage import mcap
 
 MARK = ("written_by", "marg_fusion")  # In the custom data of a bag's metadata.
-_COMPANIONS = ("", "-wal", "-shm", "-journal")  # SQLite's, which may hold the newest messages.
+# The first release set no mark, but its metadata name the draft, which no recorder's do.
+_UNMARKED = re.compile(rb"\.parts\.(mcap|db3)(\n|\\n)ros_distro: rosbags")
 _METADATA_BYTES = 1 << 20
 
 
-def move_aside(path: Path) -> None:
-    """Unless the file is empty, or ours."""
-    if not path.is_file() or not path.stat().st_size or ": ".join(MARK).encode() in _metadata(path):
-        return
-    names = (f"{path.stem}.backup{n if n > 1 else ''}{path.suffix}" for n in itertools.count(1))
-    aside = next(free for name in names if not (free := path.with_name(name)).exists())
-    for ending in _COMPANIONS:
-        if (file := Path(f"{path}{ending}")).exists():
-            file.rename(f"{aside}{ending}")
-    warnings.warn(
-        f"{path} exists, and is not marked as written by marg-fusion; it is kept as {aside}",
-        stacklevel=2,
-    )
+def is_our_bag(path: Path) -> bool:
+    metadata = _metadata(path)
+    return ": ".join(MARK).encode() in metadata or bool(_UNMARKED.search(metadata))
 
 
 def _metadata(path: Path) -> bytes:
