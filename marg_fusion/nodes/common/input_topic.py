@@ -62,15 +62,14 @@ class InputTopic:
         # The subscription's own callback: one more call for each sample shows in the node's CPU.
         def receive(data: bytes) -> None:
             nonlocal frame
-            is_as_before = data.startswith(frame, cdr.FRAME)  # Its length shows the byte order too.
             try:
-                if not (is_as_before or data.startswith(cdr.IS_LITTLE_ENDIAN)):
+                if not data.startswith(cdr.IS_LITTLE_ENDIAN):  # Big-endian, or aligned as XCDR2.
                     data = serialize_message(deserialize_message(data, message_type))
                 stamp_ns, content = read(data)
             except (struct.error, RuntimeError):
                 self.unreadable += 1
                 return
-            if not is_as_before and frame != cdr.frame_bytes(data):
+            if not data.startswith(frame, cdr.FRAME):
                 frame, self.frame_id = cdr.frame_bytes(data), cdr.read_frame(data)
                 self._on_new_frame()
             self.count += 1

@@ -174,6 +174,18 @@ def test_big_endian_is_read_and_a_cut_message_is_dropped(ros, fusion):
     assert tuple(xyz(output.angular_velocity)) == (0.1, 0.2, 0.3)
 
 
+def test_every_xcdr2_message_is_read(ros, fusion):
+    """Its doubles are aligned to 4 bytes, so after this frame they lie 4 bytes earlier."""
+    fusion.start({"use_mag": False})
+    values = [0.0] * 37
+    values[13:16], values[25:28] = (0.1, 0.2, 0.3), (0.0, 0.0, 9.8)
+    for step in range(3):
+        body = struct.pack("<iII8s37d", 5, step * 10**7, 8, b"imu_top", *values)
+        fusion.player.imu.publish(b"\x00\x07\x00\x00" + body)
+    ros.wait_for_count(fusion.outputs, 3)
+    assert {tuple(xyz(output.angular_velocity)) for output in fusion.outputs} == {(0.1, 0.2, 0.3)}
+
+
 def test_silence_is_an_error_only_while_simulated_time_runs(ros, fusion):
     clock = ros.node.create_publisher(Clock, "/clock", 1)
     fusion.start({"use_sim_time": True, "use_mag": False})
