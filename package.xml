@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>marg_fusion</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Orientation from gyroscope, accelerometer and magnetometer, for ROS 2</description>
   <maintainer email="maintainers@example.org">marg_fusion maintainers</maintainer>
   <license>Apache-2.0</license>

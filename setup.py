@@ -5,6 +5,7 @@ from setuptools import find_packages, setup
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 from kernel_build.command import KERNELS, BuildKernels, InstallLibrary
+from marg_fusion import __version__
 
 
 def shared_files() -> list[tuple[str, list[str]]]:
@@ -21,7 +22,7 @@ def shared_files() -> list[tuple[str, list[str]]]:
 
 setup(
     name="marg_fusion",
-    version="0.1.0",
+    version=__version__,
     description="Orientation from gyroscope, accelerometer and magnetometer, for ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -14,7 +14,7 @@ import vqf
 
 from benchmarks import peers
 from marg_fusion import fuse, rotation
-from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
 

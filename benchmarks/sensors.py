@@ -14,8 +14,8 @@ from marg_fusion.analysis.sensor.doctor import diagnose
 from marg_fusion.analysis.sensor.noise import measure_noise, noise_parameters
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, liveliest_pieces
-from marg_fusion.pipeline.parameter_file import filter_arguments
-from marg_fusion.pipeline.settings import axis_map
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.settings import axis_map
 from marg_fusion.recordings import Recording
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, simulate

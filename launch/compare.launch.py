@@ -6,7 +6,7 @@ ros2 launch marg_fusion compare.launch.py filters:=kalman,madgwick simulate:=tru
 from marg_fusion import FILTERS
 from marg_fusion.nodes import launching
 from marg_fusion.nodes.rviz_view import SPACING_M
-from marg_fusion.pipeline.live import FILTER_PARAMETER
+from marg_fusion.pipeline.configuration.settings import FILTER_PARAMETER
 
 
 def create_actions(given):

@@ -8,13 +8,14 @@ if TYPE_CHECKING:
     from marg_fusion.errors import MargFusionError
     from marg_fusion.filters import FILTERS
     from marg_fusion.pipeline.batch import create_filter, fuse
-    from marg_fusion.pipeline.estimate import Estimate
+    from marg_fusion.pipeline.output.estimate import Estimate
 
+__version__ = "0.2.0"  # package.xml must repeat it; a test holds that.
 __all__ = ["FILTERS", "Estimate", "MargFusionError", "create_filter", "fuse"]
 
 _HOMES = {
     "FILTERS": "filters",
-    "Estimate": "pipeline.estimate",
+    "Estimate": "pipeline.output.estimate",
     "MargFusionError": "errors",
     "create_filter": "pipeline.batch",
     "fuse": "pipeline.batch",

@@ -6,7 +6,7 @@ import numpy as np
 
 from marg_fusion import fuse, rotation
 from marg_fusion.analysis.scoring import score
-from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
 from marg_fusion.recordings import Recording
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import Sensor, simulate

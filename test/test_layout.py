@@ -50,6 +50,28 @@ def test_imports_point_inward():
     assert outward == []
 
 
+# Within these folders too, a part imports only itself and those before it.
+ORDERS = {
+    "pipeline": "compiled configuration findings stamps screening monitors aids running output "
+    "engine live smoother batch",
+    "filters/kalman": "common attitude readings tilt heading vehicle filter spec __init__",
+    "filters/kalman/tilt": "strapdown mixture upright platforms measurements hypothesis bank "
+    "aided_bank",
+}
+
+
+@pytest.mark.parametrize("folder", ORDERS)
+def test_imports_point_one_way_inside(folder):
+    order, prefix = ORDERS[folder].split(), ["marg_fusion", *folder.split("/")]
+    backward = []
+    for path in (PACKAGE / folder).rglob("*.py"):
+        part = path.relative_to(PACKAGE / folder).parts[0].removesuffix(".py")
+        for name in imported_names(path):
+            if name[: len(prefix)] == prefix and order.index(name[len(prefix)]) > order.index(part):
+                backward.append((path.name, ".".join(name)))
+    assert backward == []
+
+
 def test_each_step_of_the_csv_reader_knows_only_those_before_it():
     steps = ["programs", "cells", "labels", "stated_rate", "text", "table", "names", "header"]
     steps += [
@@ -86,7 +108,9 @@ def test_a_node_loads_no_offline_library(node):
     assert not {"scipy", "matplotlib", "rosbags", "tqdm"} & set(output.split())
 
 
-@pytest.mark.parametrize("first", ["pipeline.live", "pipeline.parameter_file", "filters.spec"])
+@pytest.mark.parametrize(
+    "first", ["pipeline.live", "pipeline.configuration.parameter_file", "filters.spec"]
+)
 def test_the_package_loads_its_parts_at_first_use_in_any_order(first):
     program = (
         "import sys, marg_fusion as m; assert 'numpy' not in sys.modules; "

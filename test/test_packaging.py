@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from marg_fusion import __version__
 from marg_fusion.pipeline.compiled import COMPILED
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,6 +51,13 @@ def prefix(tmp_path_factory):
         origin = origin.parent if origin.name == "__init__.py" else origin
         (site / origin.name).symlink_to(origin)
     return prefix
+
+
+def test_there_is_one_version(prefix):
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
+    assert list(prefix.glob(f"lib/*/site-packages/marg_fusion-{__version__}.dist-info"))
+    said = run(prefix / "bin/marg-fusion", "--version", folder=prefix).stdout
+    assert said.split() == ["marg-fusion", __version__]
 
 
 def test_the_library_works_without_ros(prefix):

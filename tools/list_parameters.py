@@ -10,9 +10,8 @@ import yaml
 from marg_fusion import FILTERS
 from marg_fusion.nodes.fusion.parameters import FUSION_PARAMETERS
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.live import FILTER_PARAMETER
-from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS
-from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
+from marg_fusion.pipeline.configuration.parameter_file import FLAT_PARAMETERS
+from marg_fusion.pipeline.configuration.settings import FILTER_PARAMETER, PIPELINE_PARAMETERS
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIG_HEAD = """\

@@ -15,9 +15,9 @@ from marg_fusion.analysis.scoring import Score, errors_deg, score
 from marg_fusion.errors import InputError
 from marg_fusion.filters import FILTERS
 from marg_fusion.parameters import resolve
-from marg_fusion.pipeline import settings
 from marg_fusion.pipeline.batch import fuse
-from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.pipeline.configuration import settings
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.recordings.recording import Recording, Reference
 from marg_fusion.rotation import IDENTITY, Array
 

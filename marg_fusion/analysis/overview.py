@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from marg_fusion.analysis.plotting import MOST_POINTS, literal, rpy_lines_deg, saved_figure
-from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.findings.wording import Finding
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array
 
 _FLAGS = ("at_rest", "field_disturbed", "gyro_clipped")

@@ -21,7 +21,7 @@ from marg_fusion.analysis.evaluation import (
 from marg_fusion.analysis.scoring import score
 from marg_fusion.analysis.tuning import Curve
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
+from marg_fusion.pipeline.configuration.settings import PIPELINE_PARAMETERS
 from marg_fusion.recordings.recording import Recording, Reference
 from marg_fusion.rotation import Array
 

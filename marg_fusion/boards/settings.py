@@ -9,7 +9,7 @@ import numpy as np
 from marg_fusion.boards.ports import check_port_name
 from marg_fusion.errors import ParameterError
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.settings import axis_map
+from marg_fusion.pipeline.configuration.settings import axis_map
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.changes import read_undo_code
 from marg_fusion.protocols.decoder import Decoder, Sample, Vector

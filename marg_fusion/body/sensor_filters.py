@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS, filter_arguments
+from marg_fusion.pipeline.configuration.parameter_file import FLAT_PARAMETERS, filter_arguments
 
 # The calibration decides these, or they have no use here.
 NOT_FOR_BODIES = ("world_frame", "mounting_rpy", "initial_yaw", "orientation_stddev")

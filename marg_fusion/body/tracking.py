@@ -15,7 +15,7 @@ from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
 from marg_fusion.body.skeleton import N_POSE, POSES, Skeleton
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter, resolve
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.recordings.recording import Recording
 from marg_fusion.rotation import IDENTITY, Array

@@ -22,7 +22,7 @@ from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.cli.common import inputs, outputs, sensor_options
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.pipeline.configuration.settings import SENSORS
 
 _DIP = Parameter("--dip", 0.0, "the local field's angle below the horizon", "degrees", -85.0, 85.0)
 

@@ -15,8 +15,8 @@ import numpy as np
 from marg_fusion import FILTERS, create_filter, rotation
 from marg_fusion.analysis import evaluation, evaluation_plots, scoring
 from marg_fusion.cli.common import aid_options, filter_options, inputs, outputs, truth_options
-from marg_fusion.pipeline.live import FILTER_PARAMETER
-from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.settings import FILTER_PARAMETER
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
 

@@ -21,7 +21,7 @@ from marg_fusion.analysis.overview import Overview
 from marg_fusion.cli.common import aid_options, filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
 from marg_fusion.parameters import resolve
-from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
 from marg_fusion.recordings import Recording
 from marg_fusion.recordings.csv.fused import write_csv
 from marg_fusion.recordings.source import Source, gathered

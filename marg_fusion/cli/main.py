@@ -13,6 +13,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from marg_fusion import __version__
 from marg_fusion.errors import MargFusionError
 
 COMMANDS = {
@@ -34,6 +35,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="marg-fusion", description="Tools for gyroscope, accelerometer and magnetometer data."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(

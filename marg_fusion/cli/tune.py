@@ -22,9 +22,9 @@ from marg_fusion.analysis.tuning_errors import PairError, TruthError
 from marg_fusion.cli.common import filter_options, inputs, outputs, sensor_options, truth_options
 from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.parameters import Parameter, unknown_parameter
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS
-from marg_fusion.pipeline.parameter_file import filter_arguments
-from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.settings import PIPELINE_PARAMETERS
 from marg_fusion.recordings import Recording
 
 _ALIKE_DEG = 3.0

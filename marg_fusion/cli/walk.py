@@ -17,7 +17,7 @@ from marg_fusion.body.exports import write_table
 from marg_fusion.body.pictures import draw_walk
 from marg_fusion.cli.common import filter_options, inputs, outputs
 from marg_fusion.errors import MargFusionError
-from marg_fusion.pipeline.settings import PIPELINE_PARAMETERS
+from marg_fusion.pipeline.configuration.settings import PIPELINE_PARAMETERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -29,7 +29,8 @@ from marg_fusion.filters.common.pose import is_from_one_sample
 from marg_fusion.filters.common.references import GRAVITY_PATIENCE_S, Dip, SizeGate
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.common.variances import PUBLISHED_STEP_S, variance_at_100_hz
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

@@ -14,7 +14,8 @@ from marg_fusion.filters.common.algebra import (
 )
 from marg_fusion.filters.common.pose import measured_pose
 from marg_fusion.filters.common.references import Dip
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

@@ -27,7 +27,8 @@ from marg_fusion.filters.common.pose import measured_pose
 from marg_fusion.filters.common.references import Dip
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.common.variances import PUBLISHED_STEP_S, variance_at_100_hz
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

@@ -8,7 +8,8 @@ import cython
 from marg_fusion.filters.common.algebra import about_vertical, conjugate, level_pose, multiply
 from marg_fusion.filters.common.pose import factored_pose, signed_like
 from marg_fusion.filters.common.shapes import Quaternion
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 
 

@@ -17,7 +17,8 @@ from marg_fusion.filters.common.algebra import (
     unit,
 )
 from marg_fusion.filters.common.shapes import Quaternion, Vector
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 

@@ -16,8 +16,8 @@ from launch_ros.actions import Node
 from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import rviz_view
 from marg_fusion.nodes.main import REFUSED
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AidKind
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AidKind
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.text_files import read_yaml
 
 PACKAGE = "marg_fusion"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
-from marg_fusion.pipeline.frame_tree import clean_frame
+from marg_fusion.pipeline.configuration.frame_tree import clean_frame
 
 SPACING_M = 0.8  # Between compared filters.
 _NEAREST_M = 2.0

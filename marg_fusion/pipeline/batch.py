@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from marg_fusion.filters import DEFAULT_FILTER
-from marg_fusion.pipeline.estimate import Estimate
 from marg_fusion.pipeline.live import Pipeline, checked_samples
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.pipeline.smoother import smooth_run
 
 # Findings that spoil the whole result, which a caller must not be left to overlook.

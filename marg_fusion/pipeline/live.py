@@ -10,17 +10,16 @@ from marg_fusion import rotation
 from marg_fusion.errors import InputError, ParameterError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.parameters import Parameter, resolve
-from marg_fusion.pipeline import settings
-from marg_fusion.pipeline.aids import AID_COLUMNS, AID_WIDTH, AidReport, reports
+from marg_fusion.pipeline.aids.reports import AID_COLUMNS, AID_WIDTH, AidReport, reports
 from marg_fusion.pipeline.compiled import compiled
+from marg_fusion.pipeline.configuration import settings
 from marg_fusion.pipeline.engine import NO_FIELD, Engine
-from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.findings import RECENT_S, Finding, describe
+from marg_fusion.pipeline.findings.wording import RECENT_S, Finding, describe
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array
 
 Engine = compiled(Engine)  # type: ignore[misc]
 
-FILTER_PARAMETER = Parameter("filter", DEFAULT_FILTER, "The algorithm", choices=tuple(FILTERS))
 CALIBRATION_S = 3.0
 _SECONDS = Parameter("seconds", CALIBRATION_S, "How long the sensor is still", "s", 0.1, 3600.0)
 
@@ -30,7 +29,7 @@ class Pipeline(Engine):
 
     def __init__(self, filter: str = DEFAULT_FILTER, **parameters: Any) -> None:
         super().__init__()
-        self._filter = FILTER_PARAMETER.check(filter)
+        self._filter = settings.FILTER_PARAMETER.check(filter)
         self._values: dict[str, Any] = {}
         self._algorithm: Any = None
         self._zeroing_yaw_rad = 0.0
@@ -41,7 +40,7 @@ class Pipeline(Engine):
 
         A new filter's own parameters start from their defaults. On ParameterError nothing changes.
         """
-        name = self._filter if filter is None else FILTER_PARAMETER.check(filter)
+        name = self._filter if filter is None else settings.FILTER_PARAMETER.check(filter)
         shared = {parameter.name for parameter in settings.PIPELINE_PARAMETERS}
         kept = {k: v for k, v in self._values.items() if k in shared or name == self._filter}
         _refuse_other_filters_parameters(name, set(changes) - shared)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array
 
 _BLOCK = 65536  # Samples blended at a time, to bound the scratch memory.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from marg_fusion.pipeline.aid_topics.kinds import AidKind
+from marg_fusion.pipeline.aids.topics.kinds import AidKind
 
 NONE = "none"  # As a topic or as columns: leave that sensor out.
 AID_COLUMN_OPTIONS = {

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion import rotation
-from marg_fusion.pipeline.aid_topics.feed import AidFeed
-from marg_fusion.pipeline.aid_topics.mounting import aid_mountings
-from marg_fusion.pipeline.aids import AID_COLUMNS
-from marg_fusion.pipeline.frame_tree import FrameTree, clean_frame
+from marg_fusion.pipeline.aids.reports import AID_COLUMNS
+from marg_fusion.pipeline.aids.topics.feed import AidFeed
+from marg_fusion.pipeline.aids.topics.mounting import aid_mountings
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree, clean_frame
 from marg_fusion.rotation import Array
 
 Stamps = NDArray[np.int64]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.pipeline.configuration.settings import SENSORS
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording, Stamps, joined
 from marg_fusion.recordings.units import Unit, given_unit

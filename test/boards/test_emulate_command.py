@@ -12,7 +12,7 @@ from marg_fusion.boards.link import Link
 from marg_fusion.boards.settings import BRIDGE_PARAMETERS
 from marg_fusion.cli.main import main
 from marg_fusion.parameters import resolve
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.protocols import PROTOCOLS
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -17,7 +17,7 @@ class Project:
         for name in ("kernel_build", "resource"):
             shutil.copytree(ROOT / name, folder / name)
         kept = ["setup.py", "package.xml", "marg_fusion/pipeline/compiled.py"]
-        self.write(**{"__init__": "", "pipeline/__init__": ""})
+        self.write(**{"__init__": '__version__ = "1"', "pipeline/__init__": ""})
         for name in kept:
             shutil.copy(ROOT / name, folder / name)
 

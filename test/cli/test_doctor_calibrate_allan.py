@@ -8,7 +8,7 @@ from sensor_cases import BIAS, CIRCLING, IRON, miswired, recorded
 from marg_fusion.analysis.scoring import score
 from marg_fusion.cli.common.parameter_editing import update_parameters
 from marg_fusion.cli.main import main
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.simulation import motions
 
 ROBOT_FILE = """\

@@ -9,7 +9,7 @@ from cli.commands import error_of, figures_of, save_csv
 from marg_fusion import FILTERS, fuse, rotation
 from marg_fusion.analysis.evaluation_plots import plot_errors
 from marg_fusion.analysis.scoring import score
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import PERFECT, Sensor, simulate
 

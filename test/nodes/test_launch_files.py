@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from marg_fusion.nodes.fusion.parameters import FUSION_PARAMETERS
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.recordings.bags import messages
 from marg_fusion.recordings.bags.writer import writing_bag
 from marg_fusion.simulation import motions

@@ -8,8 +8,8 @@ from aid_support import heading, odometry, velocity
 from bag_support import ROS1, ROS2
 
 from marg_fusion import rotation
-from marg_fusion.pipeline.aid_topics import feed, kinds, messages
-from marg_fusion.pipeline.aid_topics.messages import Reading, read_message
+from marg_fusion.pipeline.aids.topics import feed, kinds, messages
+from marg_fusion.pipeline.aids.topics.messages import Reading, read_message
 
 NAN, S = np.nan, 10**9
 NOW = 1_700_000_000 * S

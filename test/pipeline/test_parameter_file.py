@@ -2,7 +2,7 @@ import pytest
 
 from marg_fusion import MargFusionError
 from marg_fusion.output_files import replacing
-from marg_fusion.pipeline.parameter_file import filter_arguments, read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments, read_parameter_file
 
 CLEAN = """\
 # 20 µT

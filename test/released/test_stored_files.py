@@ -12,7 +12,7 @@ from marg_fusion.body import read_skeleton
 from marg_fusion.body.mountings import read_calibration
 from marg_fusion.cli.common.filter_options import DECLARED, from_file
 from marg_fusion.nodes.fusion.bias_file import BiasFile
-from marg_fusion.pipeline.parameter_file import filter_arguments
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
 from marg_fusion.recordings import ReadOptions, read_recording
 from marg_fusion.recordings.bags.reader import read_bag_reference
 from marg_fusion.recordings.csv.reader import read_csv_reference

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from marg_fusion import rotation
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.turning import Pieces
-from marg_fusion.pipeline.field_axes import ORDERS
+from marg_fusion.pipeline.monitors.field_axes import ORDERS
 from marg_fusion.rotation import Array
 
 APART_S = 0.5

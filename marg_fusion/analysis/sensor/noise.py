@@ -13,7 +13,7 @@ from marg_fusion.analysis.sensor.readings import Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means, runs
 from marg_fusion.analysis.sensor.stillness import still_stretches
 from marg_fusion.filters.common.variances import PUBLISHED_STEP_S
-from marg_fusion.pipeline.parameter_file import FLAT_PARAMETERS
+from marg_fusion.pipeline.configuration.parameter_file import FLAT_PARAMETERS
 from marg_fusion.rotation import STANDARD_GRAVITY
 
 SHORTEST_S = 10.0

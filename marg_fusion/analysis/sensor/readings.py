@@ -12,10 +12,10 @@ from scipy.ndimage import median_filter
 from marg_fusion.analysis.sensor.sample_times import Timeline, timeline
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
-from marg_fusion.pipeline import settings
-from marg_fusion.pipeline.activity import RETURN_SQUARED
-from marg_fusion.pipeline.parameter_file import filter_arguments
-from marg_fusion.pipeline.spikes import LEAP_SQUARED
+from marg_fusion.pipeline.configuration import settings
+from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
+from marg_fusion.pipeline.screening.activity import RETURN_SQUARED
+from marg_fusion.pipeline.screening.spikes import LEAP_SQUARED
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from marg_fusion.pipeline import clock
+from marg_fusion.pipeline.stamps import clock
 from marg_fusion.rotation import Array
 
 SMOOTHED_SAMPLES = 100

@@ -8,7 +8,7 @@ import numpy as np
 
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.stillness import CHUNK
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.live import Pipeline
 
 FROZEN = {"gyro_frozen": "gyro", "accel_frozen": "accel"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import block_means, runs
-from marg_fusion.filters.common import rest
+from marg_fusion.filters.common.rest import detector as rest
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import Array
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from marg_fusion import rotation
 from marg_fusion.analysis.sensor.readings import Readings
-from marg_fusion.pipeline.field_axes import ORDERS
+from marg_fusion.pipeline.monitors.field_axes import ORDERS
 from marg_fusion.rotation import Array
 
 STEP_S = 0.01

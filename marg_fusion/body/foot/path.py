@@ -13,10 +13,10 @@ from marg_fusion.body.foot.strapdown import Strapdown, integral, resample, strap
 from marg_fusion.body.foot.zero_velocity import smooth_velocity
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
-from marg_fusion.pipeline import settings
-from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.configuration import settings
+from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.live import Pipeline
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array, about_vertical, heading_between
 
 MOST_SAMPLES = 10_000_000

@@ -6,9 +6,9 @@ from typing import Any
 
 from marg_fusion.cli.common import filter_options
 from marg_fusion.errors import ParameterError
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AID_SWITCHES, AidKind
-from marg_fusion.pipeline.aid_topics.outcome import Outcome
-from marg_fusion.pipeline.aids import AidReport
+from marg_fusion.pipeline.aids.reports import AidReport
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AID_SWITCHES, AidKind
+from marg_fusion.pipeline.aids.topics.outcome import Outcome
 from marg_fusion.recordings import Recording
 from marg_fusion.recordings.options import AID_COLUMN_OPTIONS
 from marg_fusion.recordings.units import unit_names

@@ -11,7 +11,11 @@ from marg_fusion.errors import ParameterError
 from marg_fusion.filters import DEFAULT_FILTER, FILTERS
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, inapplicable
 from marg_fusion.parameters import Parameter, unknown_parameter
-from marg_fusion.pipeline.parameter_file import ALIASES, FLAT_PARAMETERS, read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import (
+    ALIASES,
+    FLAT_PARAMETERS,
+    read_parameter_file,
+)
 
 DECLARED = {parameter.name: parameter for parameter in FUSION_PARAMETERS}
 

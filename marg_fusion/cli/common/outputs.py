@@ -13,7 +13,7 @@ import numpy as np
 
 from marg_fusion.analysis.plotting import PLOT_SUFFIXES
 from marg_fusion.errors import MargFusionError
-from marg_fusion.pipeline.findings import Finding
+from marg_fusion.pipeline.findings.wording import Finding
 
 Item = TypeVar("Item")
 

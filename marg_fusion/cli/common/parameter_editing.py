@@ -12,7 +12,7 @@ from marg_fusion.cli.common.filter_options import DECLARED
 from marg_fusion.cli.common.parameter_output import parameter_yaml
 from marg_fusion.errors import InputError
 from marg_fusion.output_files import replacing
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.text_files import detect_encoding
 
 

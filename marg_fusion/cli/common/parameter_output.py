@@ -10,7 +10,7 @@ from marg_fusion.cli.common.filter_options import DECLARED
 from marg_fusion.errors import MargFusionError, ParameterError
 from marg_fusion.output_files import head_of, writing
 from marg_fusion.parameters import unknown_parameter
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 
 
 def parameter_yaml(values: Mapping[str, Any], comment: str = "") -> str:

@@ -10,7 +10,7 @@ from marg_fusion.cli.common import filter_options, inputs, outputs
 from marg_fusion.cli.common.parameter_editing import update_parameters
 from marg_fusion.cli.common.parameter_output import parameter_yaml, write_parameters
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 
 
 def add_output_argument(parser: argparse.ArgumentParser) -> None:

@@ -6,15 +6,9 @@ import cython
 
 from marg_fusion.filters.common.algebra import add, dot, scaled, subtract
 from marg_fusion.filters.common.shapes import Vector
-from marg_fusion.filters.kernel import Sample
+from marg_fusion.filters.sample import Sample
 
 BLOCK_S: Final = 0.0999  # Just under a round figure, so that rounding of stamps moves no boundary.
-
-
-@cython.cfunc
-@cython.inline
-def variance_of_mean(squares: float, mean: Vector, count: float) -> float:
-    return max(squares - count * dot(mean, mean), 0.0) / max(count * (count - 1.0), 1.0)
 
 
 @cython.cfunc
@@ -31,9 +25,7 @@ class Block:
     gyro: Vector
     accel: Vector
     mag: Vector
-    gyro_variance: float  # Of the gyro's mean, over all axes, from the scatter within the block.
-    accel_variance: float
-    # The same from successive differences: white noise alone, and known even for a single sample.
+    # The variance of each mean over all axes, from successive differences: white noise alone.
     gyro_noise: float
     accel_noise: float
     last_gyro: Vector
@@ -50,7 +42,7 @@ class Block:
 
     @cython.cfunc
     def clear(self) -> None:
-        self.span_s = self.blind_s = self.gyro_variance = self.accel_variance = 0.0
+        self.span_s = self.blind_s = 0.0
         self.gyro_noise = self.accel_noise = 0.0
         self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
         self.samples = self.accels = self.mags = 0
@@ -61,14 +53,12 @@ class Block:
         """Add a sample. True when the block is full; it then holds means until cleared."""
         self.span_s += sample.dt
         self.gyro = add(self.gyro, sample.gyro)
-        self.gyro_variance += dot(sample.gyro, sample.gyro)
         self.gyro_noise += squared_change(self.last_gyro, sample.gyro)
         self.last_gyro = sample.gyro
         self.samples += 1
         self.blind_s += sample.blind_s
         if sample.has_accel:
             self.accel = add(self.accel, sample.accel)
-            self.accel_variance += dot(sample.accel, sample.accel)
             self.accel_noise += squared_change(self.last_accel, sample.accel)
             self.last_accel = sample.accel
             self.accels += 1
@@ -81,8 +71,6 @@ class Block:
         self.gyro = scaled(self.gyro, 1.0 / self.samples)
         self.accel = scaled(self.accel, 1.0 / max(self.accels, 1))
         self.mag = scaled(self.mag, 1.0 / max(self.mags, 1))
-        self.gyro_variance = variance_of_mean(self.gyro_variance, self.gyro, self.samples)
-        self.accel_variance = variance_of_mean(self.accel_variance, self.accel, self.accels)
         self.gyro_noise *= 0.5 / self.samples / self.samples
         self.accel_noise *= 0.5 / max(self.accels, 1) / max(self.accels, 1)
         return True

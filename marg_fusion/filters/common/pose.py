@@ -7,7 +7,7 @@ import cython
 
 from marg_fusion.filters.common.algebra import dot, multiply, normalized, rotate, unit
 from marg_fusion.filters.common.shapes import Quaternion, Vector
-from marg_fusion.filters.kernel import Sample
+from marg_fusion.filters.sample import Sample
 
 NO_DIRECTION: Final = 1e-12  # The part of a unit vector that rounding alone may leave.
 

@@ -14,7 +14,7 @@ from marg_fusion.filters.common.algebra import (
     unit,
 )
 from marg_fusion.filters.common.shapes import Quaternion, Vector
-from marg_fusion.filters.kernel import Sample
+from marg_fusion.filters.sample import Sample
 
 GRAVITY_PATIENCE_S: Final = 15.0
 FIELD_PATIENCE_S: Final = 60.0

@@ -13,38 +13,32 @@ from marg_fusion.filters.common.algebra import (
     about_vertical,
     accumulate,
     add,
-    cross,
     diagonal,
     dot,
-    from_rotation_vector,
     largest_deviation,
     multiply,
-    normalized,
     outer,
     rotate,
     scaled,
     subtract,
     to_matrix,
-    transform,
 )
-from marg_fusion.filters.common.pose import signed_like, to_upright
-from marg_fusion.filters.common.rest import UNKNOWN_BIAS
-from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
-from marg_fusion.filters.kalman.aided.vehicle import Vehicle
-from marg_fusion.filters.kalman.aids.magnetometer import Magnetometer, as_local_field
-from marg_fusion.filters.kalman.bank import Bank
-from marg_fusion.filters.kalman.blind_spots import BlindSpots
-from marg_fusion.filters.kalman.heading import HEADING, Heading
-from marg_fusion.filters.kalman.interval import Interval
-from marg_fusion.filters.kalman.mixture import Mixture
-from marg_fusion.filters.kalman.platforms import PLATFORMS
-from marg_fusion.filters.kalman.sensor import Gyro
-from marg_fusion.filters.kalman.slew import Slew
-from marg_fusion.filters.kalman.strapdown import LINEAR_TILT_RAD
-from marg_fusion.filters.kalman.upright import UprightCheck
-from marg_fusion.filters.kernel import Kernel, Sample
-from marg_fusion.filters.spec import FilterSpec
-from marg_fusion.parameters import Parameter
+from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.pose import to_upright
+from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.kalman.attitude.integrator import Integrator
+from marg_fusion.filters.kalman.common.gyro import Gyro
+from marg_fusion.filters.kalman.common.interval import Interval
+from marg_fusion.filters.kalman.heading.magnetometer import Magnetometer, as_local_field
+from marg_fusion.filters.kalman.heading.state import HEADING, Heading
+from marg_fusion.filters.kalman.tilt.bank import Bank
+from marg_fusion.filters.kalman.tilt.mixture import Mixture
+from marg_fusion.filters.kalman.tilt.platforms import PLATFORMS
+from marg_fusion.filters.kalman.tilt.strapdown import LINEAR_TILT_RAD
+from marg_fusion.filters.kalman.tilt.upright import UprightCheck
+from marg_fusion.filters.kalman.vehicle import Vehicle
+from marg_fusion.filters.kernel import AidedKernel, Kernel
+from marg_fusion.filters.sample import Sample
 
 INTERVAL_S: Final = 0.399  # Between corrections; the first ones come sooner.
 STARTING_S: Final = 2.0  # For this long corrections are made at once.
@@ -55,22 +49,23 @@ LATENCY_ERROR_S: Final = 0.0005
 
 @cython.final
 @cython.cclass
-class Kalman(Kernel):
+class Kalman(AidedKernel):
     platform: str
-    latency_s: float
     time_sign: float
     gyro: Gyro
     interval: Interval
     bank: Bank
     heading: Heading
     magnetometer: Magnetometer
-    blind_spots: BlindSpots
+    integrator: Integrator
     upright: UprightCheck
-    slew: Slew
     vehicle: Vehicle  # Made at the first reading of an aid.
     is_aided: bool
-    attitude: Quaternion  # The estimate as of the readings, which are late by the latency.
-    calibration: Matrix  # The identity plus the bank's scale.
+    is_guided: bool  # An aid is giving true heading.
+    is_travelling: bool
+    is_standing: bool
+    ends_block: bool
+    bias_covariance: Matrix
     estimate_covariance: Matrix
     age_s: float
     needs_bank_start: bool
@@ -81,16 +76,16 @@ class Kalman(Kernel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.has_covariance = self.has_bias_covariance = self.takes_aids = True
+        self.has_covariance, self.has_north, self.velocity_delay_s = True, False, 0.0
         self.platform, self.time_sign = "", 1.0
-        self.gyro, self.interval, self.slew = Gyro(), Interval(), Slew()
+        self.gyro, self.interval = Gyro(), Interval()
         self.heading = Heading(self.gyro)
         self.magnetometer = Magnetometer(self.heading.errors)
-        self.blind_spots, self.upright = BlindSpots(), UprightCheck()
+        self.integrator, self.upright = Integrator(self.interval), UprightCheck()
 
     def configure(self, values: dict[str, Any]) -> None:
         self.gyro.configure(values)
-        self.latency_s = values["latency"]
+        self.integrator.lead_s = self.time_sign * values["latency"]
         self.magnetometer.disturbance.acceptance_s = values["field_acceptance_time"]
         if values["platform"] != self.platform:
             self.platform = values["platform"]
@@ -99,7 +94,8 @@ class Kalman(Kernel):
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
-        self.attitude, self.estimate_covariance = self.orientation, self.covariance
+        self.integrator.start(self.orientation, subtract(sample.gyro, self.bias))
+        self.estimate_covariance, self.bias_covariance = self.covariance, self.rest.bias_covariance
         self.heading.start(
             self.covariance[2][2], self.bias, largest_deviation(self.bias_covariance)
         )
@@ -110,18 +106,14 @@ class Kalman(Kernel):
             self.age_s = STARTING_S
         else:  # From one sample, which a single bump can spoil.
             tilt_variance = PI * PI
-        self.interval.first = self.attitude
+        self.interval.first = self.integrator.attitude
         self._start_bank(tilt_variance)
         self.bias_covariance = self.heading.bias_covariance
-        self.blind_spots.forget()
-        self.slew.forget()
-        self.field_disturbed = self.is_travelling = self.is_standing = False
-        self.is_aided = self.is_guided = self.was_guided = False
+        self.field_disturbed = self.is_travelling = self.is_standing = self.ends_block = False
+        self.is_aided = self.is_guided = self.has_north = False
         self.magnetometer.forget()
         if sample.has_mag:
-            self.magnetometer.start(to_matrix(self.attitude), sample.mag)
-        self.interval.rate = subtract(sample.gyro, self.bias)
-        self.interval.rate_change = (0.0, 0.0, 0.0)
+            self.magnetometer.start(to_matrix(self.integrator.attitude), sample.mag)
         self._begin_interval()
 
     @cython.cfunc
@@ -134,21 +126,21 @@ class Kalman(Kernel):
     @cython.cfunc
     def find_north(self, sample: Sample) -> None:
         if self.is_guided:
-            self.magnetometer.start(to_matrix(self.attitude), sample.mag)
+            self.magnetometer.start(to_matrix(self.integrator.attitude), sample.mag)
             return
-        turn = about_vertical(as_local_field(rotate(self.attitude, sample.mag))[0])
-        self.attitude = multiply(turn, self.attitude)
+        turn = about_vertical(as_local_field(rotate(self.integrator.attitude, sample.mag))[0])
+        self.integrator.attitude = multiply(turn, self.integrator.attitude)
         self.interval.turn_world(turn)
-        self.slew.tilt = rotate(turn, self.slew.tilt)
+        self.integrator.slew.tilt = rotate(turn, self.integrator.slew.tilt)
         self.heading.errors.reset(HEADING, 1, ROUGH_HEADING_RAD)
-        self.magnetometer.start(to_matrix(self.attitude), sample.mag)
+        self.magnetometer.start(to_matrix(self.integrator.attitude), sample.mag)
 
     @cython.cfunc
     def reverse(self, sample: Sample) -> None:
         """Keep all that was learnt; rates, velocities and delays change sign with time."""
         if self.interval.span_s > 0.0:
             self._correct(sample)
-        self.time_sign = -self.time_sign
+        self.time_sign, self.integrator.lead_s = -self.time_sign, -self.integrator.lead_s
         self.bias = scaled(self.bias, -1.0)
         self.interval.rate = scaled(self.interval.rate, -1.0)
         self.bank.reverse()
@@ -156,61 +148,64 @@ class Kalman(Kernel):
         self.magnetometer.reverse()
         if self.is_aided:
             self.vehicle.reverse()
-        self.slew.forget()
+        self.integrator.slew.forget()
         self._begin_interval()
 
     @cython.cfunc
-    def _begin_interval(self) -> None:
-        self.interval.begin(self.attitude, self.bias, self.bank.scale)
-        self.calibration = accumulate(diagonal(1.0, 1.0, 1.0), self.bank.scale, 1.0)
+    def watch(self, block: Block, is_running: bool) -> None:
+        rest = self.rest
+        rest.is_travelling = is_running and self.is_travelling
+        rest.is_standing = is_running and self.is_standing
+        if is_running:
+            rest.believe(self.bias, self.bias_covariance)
+        rest.judge(block)
+        self.ends_block, self.integrator.blind_spots.at_rest = is_running, rest.at_rest
+
+    @cython.cfunc
+    def has_measured_bias(self) -> bool:
+        return self.is_guided or Kernel.has_measured_bias(self)
 
     @cython.cfunc
     def step(self, sample: Sample) -> None:
-        dt, interval, slew = sample.dt, self.interval, self.slew
-        rate = transform(self.calibration, subtract(sample.gyro, self.bias))
-        turn = scaled(rate, dt)
-        coning = scaled(cross(interval.rate, turn), dt * (1.0 / 12.0))
-        self.attitude = multiply(self.attitude, from_rotation_vector(add(turn, coning)))
-        rotation = to_matrix(self.attitude)
-        interval.take(sample, rate, rotation)
+        integrator, interval = self.integrator, self.interval
+        integrator.integrate(sample)
         if sample.has_mag:
-            self.magnetometer.readings.follow(rate, dt)
+            self.magnetometer.readings.follow(interval.rate, sample.dt)
         if sample.mag_is_new:
-            self.magnetometer.readings.take(rotation, sample.mag)
-        if sample.has_aid or self.is_aided:
-            self._take_aids(sample, rotation, rate)
-        has_changed = slew.owed_rad > 0.0
-        if sample.gyro_clipped or sample.blind_s > 0.0 or self.blind_spots.is_open():
-            missed = self.blind_spots.account(sample, transform(rotation, rate), interval)
-            self._turn(from_rotation_vector(missed), 0.0)
-            has_changed = True
-        self.blind_spots.remember(rate)
-        if sample.ends_block:
-            if sample.rest_span_s > 0.0:
-                interval.take_rest(sample)
-            if self.age_s == 0.0 and not self.upright.can_level(interval):
-                variance = (LINEAR_TILT_RAD + self.upright.agitation) ** 2
-                self.estimate_covariance = diagonal(variance, variance, self.heading.variance)
-                has_changed = True
-            elif interval.span_s > min(self.age_s, INTERVAL_S) or interval.rest_is_news:
-                self._correct(sample)
-                has_changed = True
-        ahead = from_rotation_vector(scaled(rate, self.time_sign * self.latency_s))
-        orientation = multiply(self.attitude, ahead)
-        if has_changed:
-            slew.advance(dt)
-            if slew.owed_rad > 0.0:
-                orientation = slew.applied_to(orientation)
-            orientation = signed_like(orientation, self.orientation)
-            self.attitude = signed_like(self.attitude, orientation)
-            covariance = accumulate(self.estimate_covariance, interval.unseen_turn, 1.0)
-            self.covariance = accumulate(covariance, outer(slew.owed()), 1.0)
-        self.orientation = orientation
+            self.magnetometer.readings.take(integrator.rotation, sample.mag)
+        if self.aids.has_new or self.is_aided:
+            self._take_aids(sample, integrator.rotation, interval.rate)
+        has_changed: bool = integrator.slew.pending_rad > 0.0
+        has_changed |= integrator.fill_blind_spots(sample)
+        if self.ends_block:
+            has_changed |= self._end_block(sample)
+        if not has_changed:
+            self.orientation = integrator.predicted()
+            return
+        self.orientation = integrator.slewed(self.orientation, sample.dt)
+        covariance = accumulate(self.estimate_covariance, interval.unseen_turn, 1.0)
+        self.covariance = accumulate(covariance, outer(integrator.slew.pending()), 1.0)
+
+    @cython.cfunc
+    def _end_block(self, sample: Sample) -> bool:
+        """True if the estimate has changed."""
+        interval = self.interval
+        self.ends_block = False
+        if self.rest.span_s > 0.0:
+            interval.take_rest(self.rest)
+        if self.age_s == 0.0 and not self.upright.can_level(interval):
+            variance = (LINEAR_TILT_RAD + self.upright.agitation) ** 2
+            self.estimate_covariance = diagonal(variance, variance, self.heading.variance)
+        elif interval.span_s > min(self.age_s, INTERVAL_S) or interval.rest_is_news:
+            self._correct(sample)
+        else:
+            return False
+        return True
 
     @cython.cfunc
     def _take_aids(self, sample: Sample, rotation: Matrix, rate: Vector) -> None:
         if not self.is_aided:
-            self.vehicle, self.is_aided = Vehicle(self.heading), True
+            self.vehicle, self.is_aided = Vehicle(self.heading, self.aids), True
         self.vehicle.take(sample, self.interval, rotation, rate)
         self.is_standing = self.vehicle.stands()
         self.is_travelling = self.vehicle.moves() or (
@@ -218,18 +213,16 @@ class Kalman(Kernel):
         )
 
     @cython.cfunc
-    def _turn(self, tilt: Quaternion, turn_rad: float) -> None:
-        correction = multiply(about_vertical(turn_rad), tilt)
-        self.attitude = normalized(multiply(correction, self.attitude))
-        if self.age_s >= STARTING_S:
-            self.slew.owe(tilt, turn_rad)
+    def _begin_interval(self) -> None:
+        self.integrator.begin(self.bias, self.bank.scale)
+        self.integrator.is_slewing = self.age_s >= STARTING_S
 
     @cython.cfunc
     def _correct(self, sample: Sample) -> None:
         interval, bank, heading = self.interval, self.bank, self.heading
         if interval.span_s < 1e-6:
             return
-        interval.last = self.attitude
+        interval.last = self.integrator.attitude
         if self.upright.is_lost(interval):
             self._start_bank(PI * PI)
             self.magnetometer.undefine_field()
@@ -241,7 +234,7 @@ class Kalman(Kernel):
 
         heading.predict(interval, self.learns_bias)
         if interval.rest_weight > 0.0 and self.learns_bias:
-            heading.rest(interval, sample.rival_age_s)
+            heading.rest(interval, self.rest.conflict_age_s)
         mixture: Mixture = bank
         if self.is_aided:
             vehicle = self.vehicle
@@ -249,18 +242,18 @@ class Kalman(Kernel):
             vehicle.update_tilt(sample, interval, bank, self.learns_bias)
             vehicle.update_heading(sample, interval, self.learns_bias)
             mixture, self.velocity_delay_s = vehicle.mixture, vehicle.velocities.delay_s
-            self.is_guided, self.was_guided = vehicle.is_guided(), vehicle.knows_north
+            self.is_guided, self.has_north = vehicle.is_guided(), vehicle.knows_north
         else:
             self.is_travelling = bank.is_travelling
 
-        tilt = to_upright(rotate(self.attitude, mixture.up))
+        tilt = to_upright(rotate(self.integrator.attitude, mixture.up))
         if self.is_guided:
             self.magnetometer.stand_by(interval.span_s, tilt)
         else:
             self.magnetometer.update(interval, tilt, mixture.tilt_variance)
         self.field_disturbed = self.magnetometer.disturbance.is_on
         turn_rad = self.magnetometer.settle() + heading.settle(mixture, interval.span_s)
-        self._turn(tilt, turn_rad)
+        self.integrator.correct(tilt, turn_rad)
         if self.is_aided:
             self.vehicle.begin(interval, multiply(about_vertical(turn_rad), tilt))
 
@@ -301,54 +294,15 @@ class Kalman(Kernel):
             self.free_variance = self.held_drift_rad = 0.0
             variance = min(variance, heading.errors.variance(HEADING)) + timing
             variance += 0.0 if self.is_guided else self.magnetometer.north_variance()
-        elif self.is_aided and self.vehicle.expects_north and not self.was_guided:
+        elif self.is_aided and self.vehicle.expects_north and not self.has_north:
             variance = PI * PI / 3.0  # Any heading is as likely.
         else:  # A heading that was wrong for a while has misled whoever has used it since.
             noise = self.gyro.noise**2 * interval.span_s
             self.free_variance = max(self.free_variance + noise, variance)
-            rival_rad = (
-                dot(self.bank.up, subtract(sample.rival_rate, self.bias)) * sample.rival_age_s
+            conflict_rad = (
+                dot(self.bank.up, subtract(self.rest.conflicting_rate, self.bias))
+                * self.rest.conflict_age_s
             )
             variance = self.free_variance + self.held_drift_rad**2
-            variance += sample.rival_share * rival_rad * rival_rad
+            variance += self.rest.conflict_share * conflict_rad * conflict_rad
         self.estimate_covariance = diagonal(tilt, tilt, min(variance, PI * PI))
-
-
-SPEC = FilterSpec(
-    "Bank of error-state Kalman filters",
-    Kalman,
-    (
-        Parameter("platform", "auto", "What carries the sensor", choices=tuple(PLATFORMS)),
-        Parameter("estimate_bias", True, "Learn the gyro bias; off holds it where it is"),
-        Parameter(
-            "gyro_bias_stddev",
-            UNKNOWN_BIAS,
-            "How far the bias may be from initial_gyro_bias at the start; near 0 if calibrated",
-            "rad/s",
-            0.0,
-            0.3,
-        ),
-        Parameter("gyro_noise", 2e-4, "The gyro's white noise density", "rad/s/√Hz", 0.0, 1.0),
-        Parameter("gyro_bias_walk", 2e-5, "How fast its bias wanders", "rad/s/√s", 0.0, 0.1),
-        Parameter(
-            "gyro_scale_error", 0.003, "Expected share by which its scale is off", "", 0, 0.2
-        ),
-        Parameter(
-            "latency",
-            0.002,
-            "How late the sensor's own low-pass filter makes readings; output is predicted ahead",
-            "s",
-            0.0,
-            0.1,
-        ),
-        Parameter(
-            "field_acceptance_time",
-            30.0,
-            "How long a changed field must hold to be taken as the earth's",
-            "s",
-            1.0,
-            1e6,
-        ),
-    ),
-    suits_smoothing=True,
-)

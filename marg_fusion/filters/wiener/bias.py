@@ -20,9 +20,9 @@ from marg_fusion.filters.common.algebra import (
     transform,
 )
 from marg_fusion.filters.common.blocks import Block
-from marg_fusion.filters.common.rest import RestDetector
+from marg_fusion.filters.common.rest.detector import RestDetector
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
-from marg_fusion.filters.kernel import Sample
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.wiener.butterworth import Butterworth
 
 UNKNOWN_BIAS_VARIANCE: Final = 1e-4  # rad²/s²
@@ -40,7 +40,7 @@ class TiltBias:
     value: Vector
     spread: Matrix
     tipping_variance: float  # Of the rate at which the error in `value` tips each level axis.
-    # The pipeline's rest detector consults the field, so this one is fed samples without it.
+    # The filter's rest detector consults the field, so this one is fed samples without it.
     without_field: Sample
     block: Block
     rest: RestDetector
@@ -63,7 +63,6 @@ class TiltBias:
         self.value = value
         self.tipping_variance = 0.0
         self.rest = RestDetector(value)
-        self.without_field.at_rest = False
         self.x_axis.settle((0.0, 0.0, 0.0))
         self.y_axis.settle((0.0, 0.0, 0.0))
         self.applied.settle((0.0, 0.0, 0.0))
@@ -72,7 +71,13 @@ class TiltBias:
 
     @cython.cfunc
     def take(
-        self, sample: Sample, level: Quaternion, correction: Quaternion, phase: float, noise: float
+        self,
+        sample: Sample,
+        shared: RestDetector,
+        level: Quaternion,
+        correction: Quaternion,
+        phase: float,
+        noise: float,
     ) -> None:
         """`noise` is the variance of the corrections' mean rate over one second."""
         rows = to_matrix(level)
@@ -82,8 +87,8 @@ class TiltBias:
         self.phase_sum += phase
 
         own = self.without_field
-        if sample.rest_is_given and sample.rest_span_s > 0.0:
-            self._learn_at_rest(sample)
+        if shared.is_given and shared.span_s > 0.0:
+            self._learn_at_rest(shared)
         own.dt, own.blind_s, own.gyro = sample.dt, sample.blind_s, sample.gyro
         own.accel, own.has_accel = sample.accel, sample.has_accel
         if not self.block.fill(own):
@@ -107,10 +112,9 @@ class TiltBias:
             add(self.spread[2], (0.0, 0.0, walk)),
         )
 
-        own = self.without_field
-        self.rest.judge(self.block, own)
-        if own.at_rest:
-            self._learn_at_rest(own)
+        self.rest.judge(self.block)
+        if self.rest.at_rest:
+            self._learn_at_rest(self.rest)
         elif self.block.accels > 0 and fabs(self.applied.output[2]) < LASTING_TURN:
             seen = subtract(self.applied.output, scaled(self.correction_sum, 2.0 / span_s))
             self._measure(self.x_axis.output, seen[0], noise / span_s)
@@ -120,14 +124,14 @@ class TiltBias:
         self.tipping_variance = max(0.5 * both, 0.0)
 
     @cython.cfunc
-    def _learn_at_rest(self, own: Sample) -> None:
-        if own.rest_is_news:
-            self.value = own.rest_rate
+    def _learn_at_rest(self, rest: RestDetector) -> None:
+        if rest.is_news:
+            self.value = rest.rate
             self._doubt()
-        variance = REST_DENSITY / own.rest_span_s
-        self._measure((1.0, 0.0, 0.0), own.rest_rate[0], variance)
-        self._measure((0.0, 1.0, 0.0), own.rest_rate[1], variance)
-        self._measure((0.0, 0.0, 1.0), own.rest_rate[2], variance)
+        variance = REST_DENSITY / rest.span_s
+        self._measure((1.0, 0.0, 0.0), rest.rate[0], variance)
+        self._measure((0.0, 1.0, 0.0), rest.rate[1], variance)
+        self._measure((0.0, 0.0, 1.0), rest.rate[2], variance)
 
     @cython.cfunc
     def _measure(self, axis: Vector, rate: float, variance: float) -> None:

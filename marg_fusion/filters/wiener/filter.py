@@ -33,7 +33,8 @@ from marg_fusion.filters.common.algebra import (
 from marg_fusion.filters.common.pose import is_from_one_sample, signed_like, to_upright
 from marg_fusion.filters.common.references import FIELD_PATIENCE_S, SizeGate
 from marg_fusion.filters.common.shapes import Quaternion, Vector
-from marg_fusion.filters.kernel import Kernel, Sample
+from marg_fusion.filters.kernel import Kernel
+from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.spec import FilterSpec
 from marg_fusion.filters.wiener.bias import TiltBias
 from marg_fusion.filters.wiener.butterworth import Butterworth
@@ -91,7 +92,7 @@ class Wiener(Kernel):
         self.reported_bias, self.last_bias = self.bias, self.tilt_bias.value
         is_first_guess = is_from_one_sample(self.orientation, sample)
         self.age_s = YOUNGEST_S if is_first_guess else SETTLED_S
-        self.blind_s = 0.0
+        self.blind_s = self.rest.span_s = 0.0
         self.level = to_upright(to_matrix(self.orientation)[2])
         self.gravity.settle((0.0, 0.0, norm(sample.accel) if is_first_guess else GRAVITY))
         self._start_heading(is_first_guess and sample.has_mag)
@@ -107,6 +108,7 @@ class Wiener(Kernel):
         self._track_tilt(sample)
         up = to_matrix(self.level)[2]
         self._track_heading(sample, up)
+        self.rest.span_s = 0.0
         pose = multiply(about_vertical(self.heading.angle_rad), self.level)
         self.orientation = signed_like(pose, self.orientation)
         self._report_covariance()
@@ -143,19 +145,19 @@ class Wiener(Kernel):
         if self.estimates_bias:
             noise = self.gyro_noise * widening * widening
             self.tilt_bias.take(
-                sample, self.level, correction, phase, CORRECTION_NOISE * noise * noise
+                sample, self.rest, self.level, correction, phase, CORRECTION_NOISE * noise * noise
             )
 
     @cython.cfunc
     def _track_heading(self, sample: Sample, up: Vector) -> None:
         # Tilt says next to nothing of the bias about the vertical, and without the field a slow,
-        # even turn passes for rest. So heading waits for the pipeline, which has asked the field.
-        if self.estimates_bias and sample.rest_span_s > 0.0:
+        # even turn passes for rest. So heading waits for the detector that has asked the field.
+        if self.estimates_bias and self.rest.span_s > 0.0:
             self.heading.shift_drift(dot(up, subtract(self.rest_bias, self.tilt_bias.value)))
             self.rest_bias = self.last_bias = self.tilt_bias.value
-            drift = dot(up, subtract(sample.rest_rate, self.rest_bias))
-            self.heading.see_rest(drift, sample.rest_span_s, sample.rest_is_news)
-        if sample.has_mag and not self.tilt_bias.without_field.at_rest:  # The field will judge it.
+            drift = dot(up, subtract(self.rest.rate, self.rest_bias))
+            self.heading.see_rest(drift, self.rest.span_s, self.rest.is_news)
+        if sample.has_mag and not self.tilt_bias.rest.at_rest:  # The field will judge it.
             self.rest_bias = add(self.rest_bias, subtract(self.tilt_bias.value, self.last_bias))
         self.last_bias = self.tilt_bias.value
         unproven = dot(up, subtract(self.tilt_bias.value, self.rest_bias))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from marg_fusion import __version__
 from marg_fusion.nodes.common.topics import advertise
 
 _LOG_REPEAT_PERIOD_S = 60.0
@@ -39,6 +40,7 @@ class Diagnostics:
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         if any(key in errors for key in problems):
             level = DiagnosticStatus.ERROR
+        values = {"version": __version__, **values}
         entries = [*values.items(), *((f"problem: {key}", text) for key, text in problems.items())]
         status = DiagnosticStatus(
             level=level,

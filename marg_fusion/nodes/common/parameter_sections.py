@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from marg_fusion.nodes.common.ros_arguments import parameter_files
-from marg_fusion.pipeline.parameter_file import node_sections
+from marg_fusion.pipeline.configuration.parameter_file import node_sections
 
 _OLD_NODES = ("imu_filter", "imu_filter_madgwick", "imu_filter_madgwick_node")
 

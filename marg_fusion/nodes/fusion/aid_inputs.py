@@ -7,12 +7,11 @@ import numpy as np
 
 from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.fusion.aid_topic import AidTopic
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AidKind
-from marg_fusion.pipeline.aid_topics.mounting import aid_mountings
-from marg_fusion.pipeline.frame_tree import FrameTree
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AidKind
+from marg_fusion.pipeline.aids.topics.mounting import aid_mountings
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.pipeline.live import Pipeline
 
-_AIDED_FILTER = "kalman"
 _IGNORED = (
     "The aids are ignored: only the filter kalman takes them, and not with stateless. Choose it, "
     "or set {} to false."
@@ -49,7 +48,7 @@ class AidInputs:
         return found
 
     def configure(self, values: Mapping[str, Any]) -> None:
-        is_aided = values["filter"] == _AIDED_FILTER and not values["stateless"]
+        is_aided = self._pipeline.takes_aids
         self._ignored = [kind.switch for kind in AID_KINDS if values[kind.switch] and not is_aided]
         for kind, topic in self._topics.items():
             topic.is_used = is_aided and values[kind.switch]

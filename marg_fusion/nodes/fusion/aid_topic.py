@@ -7,11 +7,11 @@ from functools import partial
 from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.input_topic import InputTopic
 from marg_fusion.nodes.common.message_types import message_class
-from marg_fusion.pipeline.aid_topics.feed import AidFeed
-from marg_fusion.pipeline.aid_topics.kinds import AidKind, may_be_an_aid
-from marg_fusion.pipeline.aid_topics.messages import Reading, read_message
-from marg_fusion.pipeline.aid_topics.outcome import Outcome
-from marg_fusion.pipeline.aids import AidReport
+from marg_fusion.pipeline.aids.reports import AidReport
+from marg_fusion.pipeline.aids.topics.feed import AidFeed
+from marg_fusion.pipeline.aids.topics.kinds import AidKind, may_be_an_aid
+from marg_fusion.pipeline.aids.topics.messages import Reading, read_message
+from marg_fusion.pipeline.aids.topics.outcome import Outcome
 
 _REPORTS_REMEMBERED = 10
 

@@ -13,7 +13,7 @@ import yaml
 from marg_fusion.errors import MargFusionError
 from marg_fusion.output_files import replacing
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.settings import correction
+from marg_fusion.pipeline.configuration.settings import correction
 from marg_fusion.rotation import Array
 from marg_fusion.text_files import read_yaml
 

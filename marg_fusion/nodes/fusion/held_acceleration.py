@@ -7,7 +7,7 @@ import numpy as np
 
 from marg_fusion.filters.common import algebra
 from marg_fusion.nodes.common import cdr
-from marg_fusion.pipeline.settings import correction
+from marg_fusion.pipeline.configuration.settings import correction
 
 _HOLD_S = 0.25
 _NO_READING = (float("nan"),) * 3

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from marg_fusion.nodes.common import cdr
-from marg_fusion.pipeline.settings import correction
+from marg_fusion.pipeline.configuration.settings import correction
 from marg_fusion.rotation import STANDARD_GRAVITY, Array
 
 _ABSENT = -1.0  # As a covariance's first element (REP-145).

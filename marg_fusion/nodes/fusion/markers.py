@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from marg_fusion import rotation
 from marg_fusion.nodes.common import cdr
-from marg_fusion.pipeline.frame_tree import clean_frame
+from marg_fusion.pipeline.configuration.frame_tree import clean_frame
 from marg_fusion.pipeline.live import Pipeline
 
 _ARROW_M = 0.5  # The length of one g, and of the field.

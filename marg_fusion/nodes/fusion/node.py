@@ -31,9 +31,9 @@ from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.status import FusionStatus
 from marg_fusion.pipeline.compiled import COMPILED
-from marg_fusion.pipeline.frame_tree import clean_frame
+from marg_fusion.pipeline.configuration.frame_tree import clean_frame
+from marg_fusion.pipeline.configuration.parameter_file import ALIASES, filter_arguments
 from marg_fusion.pipeline.live import CALIBRATION_S, Pipeline
-from marg_fusion.pipeline.parameter_file import ALIASES, filter_arguments
 
 _DEFAULT_FRAME = "imu_link"  # REP-145
 _TICK_S = 0.2

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.aid_topics.kinds import AID_SWITCHES
-from marg_fusion.pipeline.parameter_file import ALIASES, FLAT_PARAMETERS
+from marg_fusion.pipeline.aids.topics.kinds import AID_SWITCHES
+from marg_fusion.pipeline.configuration.parameter_file import ALIASES, FLAT_PARAMETERS
 
 ROS_PARAMETERS = (
     Parameter("fixed_frame", "odom", "Name of the world frame"),

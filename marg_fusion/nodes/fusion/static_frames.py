@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from marg_fusion.pipeline.frame_tree import FrameTree
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 
 # Time for DDS to find the publishers of /tf_static, and the most for those found to be heard.
 _DISCOVERY_S = 1.0

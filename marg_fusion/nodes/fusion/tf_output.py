@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
-from marg_fusion.pipeline.frame_tree import clean_frame
+from marg_fusion.pipeline.configuration.frame_tree import clean_frame
 
 _DEPTH = 2000  # Holds the transforms of start-up, which go out at once.
 _IN_FLIGHT_S = 0.5  # Time for listeners to take the last transform that was sent.

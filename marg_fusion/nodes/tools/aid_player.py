@@ -11,8 +11,8 @@ from tf2_msgs.msg import TFMessage
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.message_types import message_class
 from marg_fusion.nodes.common.topics import advertise
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, GNSS_VELOCITY, HEADING, ODOM, AidKind
-from marg_fusion.pipeline.frame_tree import FrameTree
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, GNSS_VELOCITY, HEADING, ODOM, AidKind
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.recordings.recording import Recording
 
 AidMessages = tuple[tuple[AidKind, bytes], ...]

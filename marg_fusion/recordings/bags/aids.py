@@ -9,11 +9,11 @@ from contextlib import suppress
 import numpy as np
 
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.aid_topics.feed import AidFeed
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, choose_topic
-from marg_fusion.pipeline.aid_topics.messages import Reading, read_message
-from marg_fusion.pipeline.aids import AID_COLUMNS, AID_WIDTH
-from marg_fusion.pipeline.frame_tree import FrameTree
+from marg_fusion.pipeline.aids.reports import AID_COLUMNS, AID_WIDTH
+from marg_fusion.pipeline.aids.topics.feed import AidFeed
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, choose_topic
+from marg_fusion.pipeline.aids.topics.messages import Reading, read_message
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.decoding import deserialize
 from marg_fusion.recordings.options import ReadOptions

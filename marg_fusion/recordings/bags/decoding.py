@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rosbags.typesys import Stores, get_typestore
 
-from marg_fusion.pipeline.aid_topics.messages import ENCAPSULATIONS
+from marg_fusion.pipeline.aids.topics.messages import ENCAPSULATIONS
 from marg_fusion.recordings.bags.messages import TF, typestore
 from marg_fusion.recordings.bags.salvage.common import Topic
 from marg_fusion.recordings.bags.topic_choice import NAMED_ORIENTATION_FIELDS, ORIENTATION_FIELDS

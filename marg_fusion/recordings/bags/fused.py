@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.pipeline.estimate import Estimate
-from marg_fusion.pipeline.settings import correction
+from marg_fusion.pipeline.configuration.settings import correction
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.recordings.bags import messages
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.copying import BagCopy

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS, AidKind
-from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AidKind
+from marg_fusion.pipeline.configuration.settings import SENSORS
 from marg_fusion.recordings.csv import names
 from marg_fusion.recordings.csv.aid_columns import USUAL_NAMES, find_aid_columns
 from marg_fusion.recordings.csv.columns import (

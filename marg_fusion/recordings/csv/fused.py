@@ -7,7 +7,7 @@ import numpy as np
 
 from marg_fusion import rotation
 from marg_fusion.output_files import head_of, writing
-from marg_fusion.pipeline.estimate import Estimate
+from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.recordings.recording import Recording
 
 # Later releases may add columns at the end, and change none of these.

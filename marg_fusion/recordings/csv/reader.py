@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.aids import AID_COLUMNS
-from marg_fusion.pipeline.settings import SENSORS
+from marg_fusion.pipeline.aids.reports import AID_COLUMNS
+from marg_fusion.pipeline.configuration.settings import SENSORS
 from marg_fusion.recordings.csv.aid_columns import aid_unit
 from marg_fusion.recordings.csv.choice import Place, choose, read_headers
 from marg_fusion.recordings.csv.clock import Clock, evenly, find_clock

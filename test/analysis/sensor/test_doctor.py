@@ -24,7 +24,7 @@ from marg_fusion.analysis.sensor.checks.magnetometer import MAG_UNITS
 from marg_fusion.analysis.sensor.doctor import diagnose
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.turning import AXIS_ORDERS
-from marg_fusion.pipeline.settings import axis_map
+from marg_fusion.pipeline.configuration.settings import axis_map
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.simulator import PERFECT, field_offset, simulate
 

@@ -20,7 +20,7 @@ from sensor_msgs.msg import Imu
 from marg_fusion import fuse, rotation
 from marg_fusion.nodes.tools.aid_player import AidPlayer
 from marg_fusion.nodes.tools.player import pack_recording
-from marg_fusion.pipeline.aid_topics.kinds import AID_KINDS
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS
 from marg_fusion.recordings import ReadOptions, read_recording
 
 RUN = aided.aided_drive()

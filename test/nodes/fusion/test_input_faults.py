@@ -12,7 +12,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from visualization_msgs.msg import Marker, MarkerArray
 
-from marg_fusion import rotation
+from marg_fusion import __version__, rotation
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.tools.player import pack_recording
 from marg_fusion.pipeline.compiled import COMPILED
@@ -52,6 +52,7 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     outputs = fusion.play(STILL)
     status = ros.wait_for_status(lambda values: values["mag messages"] == "300")
     assert status["kernels compiled"] == str(COMPILED)
+    assert status["version"] == __version__
     assert (status["at rest"], status["field disturbed"]) == ("True", "False")
     assert (status["gaps"], status["dropped readings"], status["clipped samples"]) == ("0",) * 3
     assert {key for key in status if key.startswith("problem")} <= {"problem: imu_silent"}

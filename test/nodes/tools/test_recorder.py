@@ -15,7 +15,7 @@ from marg_fusion import MargFusionError
 from marg_fusion.analysis.scoring import score
 from marg_fusion.nodes.tools import recorder
 from marg_fusion.nodes.tools.player import Player, pack_recording
-from marg_fusion.pipeline.parameter_file import read_parameter_file
+from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
 from marg_fusion.simulation import motions
 
 DOCTOR = (sys.executable, "-m", "marg_fusion.cli.main", "doctor", "--live")

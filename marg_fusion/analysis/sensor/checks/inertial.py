@@ -13,7 +13,7 @@ from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.screening import screen
 from marg_fusion.analysis.sensor.stillness import rough_bias, standing
 from marg_fusion.analysis.sensor.turning import AXIS_ORDERS, Pieces, liveliest_pieces
-from marg_fusion.pipeline.monitor import NOISIEST_GYRO
+from marg_fusion.pipeline.monitors.units import NOISIEST_GYRO
 from marg_fusion.rotation import STANDARD_GRAVITY
 
 DEGREE = math.pi / 180

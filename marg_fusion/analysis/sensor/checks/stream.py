@@ -14,9 +14,9 @@ from marg_fusion.analysis.sensor.checks.verdict import Check, Status
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import runs
 from marg_fusion.analysis.sensor.screening import FROZEN, Screening
-from marg_fusion.pipeline import clock
-from marg_fusion.pipeline.findings import Finding
-from marg_fusion.pipeline.screen import MAG_HOLD_S
+from marg_fusion.pipeline.findings.wording import Finding
+from marg_fusion.pipeline.screening.field import MAG_HOLD_S
+from marg_fusion.pipeline.stamps import clock
 from marg_fusion.rotation import STANDARD_GRAVITY
 
 SLOWEST_MAG_HZ = 2.0

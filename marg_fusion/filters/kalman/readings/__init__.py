@@ -1,0 +1,1 @@
+"""The field, wheels and GNSS, each gathered over one interval. Nothing here estimates."""

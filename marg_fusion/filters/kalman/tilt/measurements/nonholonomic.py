@@ -1,0 +1,103 @@
+"""The vehicle goes where its nose points, as on wheels or wings (Dissanayake et al. 2001).
+
+A turn then reveals the speed, so that its centripetal force is not taken for tilt.
+"""
+
+from math import log, sqrt
+from typing import Final
+
+import cython
+
+from marg_fusion.filters.common.algebra import (
+    GRAVITY,
+    cross,
+    dot,
+    outer,
+    product,
+    scaled,
+    subtract,
+    to_matrix,
+    transform,
+)
+from marg_fusion.filters.common.shapes import Matrix, Vector
+from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
+from marg_fusion.filters.kalman.tilt.measurements.motion import MotionModel
+from marg_fusion.filters.kalman.tilt.strapdown import ACCEL_BIAS, VEHICLE, VELOCITY, Strapdown
+
+MOUNTING: Final = VEHICLE  # Two states: rad by which the course is left of and above the x axis.
+LEVER: Final = VEHICLE + 2  # m by which the sensor is ahead of the axle that does not steer.
+
+MOUNTING_RAD: Final = 0.03
+SPEED_PER_SLIP: Final = 0.2  # 1/s
+
+
+@cython.cclass
+class Nonholonomic(MotionModel):
+    frame: Matrix  # Rows: the vehicle's axes, in the sensor's.
+    surge: NoiseLevel  # Of the forward measurement.
+    cruise_speed: float
+    speed_density: float
+    lever_prior_m: float
+    left_rad: float
+    up_rad: float
+    lever_m: float
+
+    @cython.cfunc
+    def start(self, state: Strapdown) -> None:
+        MotionModel.start(self, state)
+        self.holds_course = True
+        self.surge.power = self.first_speed**2
+        self.left_rad = self.up_rad = self.lever_m = 0.0
+        forward = transform(to_matrix(state.attitude), self.frame[0])
+        state.errors.widen_block(VELOCITY, outer(scaled(forward, self.cruise_speed)))
+        state.errors.reset(MOUNTING, 2, MOUNTING_RAD)
+        state.errors.widen(MOUNTING + 1, 1, forward[2] * forward[2])  # A slope, or the mounting.
+        state.errors.reset(LEVER, 1, self.lever_prior_m)
+
+    @cython.cfunc
+    def update(self, state: Strapdown) -> None:
+        errors = state.errors
+        forward, left, up = product(self.frame, state.axes)
+        _, pitch_rate, yaw_rate = transform(self.frame, state.rate)
+        speed_walk = SPEED_PER_SLIP * self.across.power  # In a turn, a wrong speed shows as slip.
+        errors.widen_block(VELOCITY, outer(scaled(forward, sqrt(speed_walk * state.span_s))))
+        self._forbid(state, forward, left, MOUNTING, self.left_rad, yaw_rate, self.across)
+        self._forbid(state, forward, up, MOUNTING + 1, self.up_rad, -pitch_rate, self.vertical)
+        self.measure_forward(state, forward)
+        self.log_density = 0.5 * log(self.across.density * self.surge.density)
+        self.left_rad += errors.take(MOUNTING)
+        self.up_rad += errors.take(MOUNTING + 1)
+        self.lever_m += errors.take(LEVER)
+
+    @cython.cfunc
+    def measure_forward(self, state: Strapdown, forward: Vector) -> None:
+        """The speed is bounded, and on the whole does not change."""
+        errors = state.errors
+        errors.innovate(-state.observe_body_velocity(forward))
+        state.update(self.speed_density)
+
+        force = scaled(state.kick, 1.0 / state.span_s)
+        state.observe_tilt(cross(force, forward))
+        errors.jacobian[ACCEL_BIAS] = -dot(forward, forward)
+        innovation = errors.innovate(GRAVITY * forward[2] - dot(forward, force))
+        state.update(self.surge.follow(innovation * innovation, state.span_s))
+
+    @cython.final
+    @cython.cfunc
+    def _forbid(
+        self,
+        state: Strapdown,
+        forward: Vector,
+        axis: Vector,
+        mounting: cython.int,
+        mounting_rad: float,
+        swing_rate: float,
+        noise: NoiseLevel,
+    ) -> None:
+        """There is no velocity along `axis` but what the mounting and the lever arm make."""
+        errors = state.errors
+        slip = state.observe_body_velocity(subtract(axis, scaled(forward, mounting_rad)))
+        errors.jacobian[mounting] = -dot(forward, state.mean_velocity)
+        errors.jacobian[LEVER] = -swing_rate
+        innovation = errors.innovate(self.lever_m * swing_rate - slip)
+        state.update(noise.follow(innovation * innovation, state.span_s))

@@ -1,0 +1,1 @@
+"""Stage 4: wheels, GNSS and a given heading, from their messages to the filter's channels."""

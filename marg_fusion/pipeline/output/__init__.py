@@ -1,0 +1,1 @@
+"""Stage 6: what comes out, in the user's frame."""

@@ -1,0 +1,1 @@
+"""Stage 5: the filter itself, and what keeps it running."""

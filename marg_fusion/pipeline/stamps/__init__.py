@@ -1,0 +1,1 @@
+"""Stage 1: stamps become integration steps. Nothing here changes a reading."""
