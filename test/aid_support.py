@@ -2,19 +2,13 @@
 
 from dataclasses import replace
 
-import driving
 import numpy as np
 from bag_support import ROS2, START_NS, header, sensor_messages
 
 from marg_fusion import rotation
+from marg_fusion.simulation import driving
 
 TURNED = rotation.from_rpy((np.pi, 0.0, np.pi / 2))  # An IMU upside down and facing left.
-
-
-def every(step, values):
-    kept = np.full_like(values, np.nan)
-    kept[::step] = values[::step]
-    return kept
 
 
 def aided_drive(seconds=12.0, rate_hz=50):
@@ -28,10 +22,12 @@ def aided_drive(seconds=12.0, rate_hz=50):
         run,
         mag=None,
         truth=truth,
-        speed=every(2, speed + noise[:, 0]),
-        turn_rate=every(2, turn_rate + noise[:, 1]),
-        velocity=every(10, rotation.rotate(truth, np.outer(speed, [1, 0, 0])) + noise[:, 2:5]),
-        heading=every(5, rotation.to_rpy(truth)[:, 2] + noise[:, 5]),
+        speed=driving.every(speed + noise[:, 0], 2),
+        turn_rate=driving.every(turn_rate + noise[:, 1], 2),
+        velocity=driving.every(
+            rotation.rotate(truth, np.outer(speed, [1, 0, 0])) + noise[:, 2:5], 10
+        ),
+        heading=driving.every(rotation.to_rpy(truth)[:, 2] + noise[:, 5], 5),
     )
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from driving import BIAS, clock, drive, errors_deg, line, warehouse
+from error_support import errors_deg
 
 from marg_fusion import MargFusionError, create_filter, fuse, rotation
+from marg_fusion.simulation.driving import BIAS, clock, drive, line, warehouse
 
 with_rest_bias = pytest.mark.parametrize("name", ["kalman", "madgwick", "wiener"])
 

@@ -2,9 +2,19 @@
 
 import numpy as np
 import pytest
-from driving import clock, drive, errors_deg, every, facing, gnss, line, warehouse, wheels
+from error_support import errors_deg
 
 from marg_fusion import create_filter, fuse, rotation
+from marg_fusion.simulation.driving import (
+    clock,
+    drive,
+    every,
+    facing,
+    gnss,
+    line,
+    warehouse,
+    wheels,
+)
 
 T = clock(150)
 SPEED = line(T, 10, 0, 18, 12, 50, 12, 55, 5, 70, 5, 80, 15)

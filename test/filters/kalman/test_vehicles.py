@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from driving import G, clock, drive, errors_deg, line, tilt_deviation_deg, warehouse
+from error_support import errors_deg, tilt_deviation_deg
 
 from marg_fusion import create_filter, fuse, rotation
 from marg_fusion.recordings import read_recording
+from marg_fusion.simulation.driving import G, clock, drive, line, warehouse
 
 ROUGH = (0.005, 0.3)
 

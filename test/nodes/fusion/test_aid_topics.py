@@ -5,7 +5,6 @@ import sys
 from dataclasses import replace
 
 import aid_support as aided
-import driving
 import numpy as np
 import pytest
 from bag_support import ROS2, write_bag
@@ -22,6 +21,7 @@ from marg_fusion.nodes.tools.aid_player import AidPlayer
 from marg_fusion.nodes.tools.player import pack_recording
 from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS
 from marg_fusion.recordings import ReadOptions, read_recording
+from marg_fusion.simulation import driving
 
 RUN = aided.aided_drive()
 ALL = {"use_mag": False, "use_odom": True, "use_gnss_velocity": True, "use_heading": True}
@@ -53,8 +53,8 @@ def test_a_node_started_in_a_slow_turn_follows_it_with_odom(ros, fusion):
     turn = replace(
         driving.drive(t, 0.2, 0.03),
         mag=None,
-        speed=aided.every(2, 0.2 + noise[0]),
-        turn_rate=aided.every(2, 0.03 + noise[1]),
+        speed=driving.every(0.2 + noise[0], 2),
+        turn_rate=driving.every(0.03 + noise[1], 2),
     )
     fusion.player.aids = AidPlayer(ros.node, turn)
     fusion.start({"use_mag": False, "use_odom": True})
