@@ -1,12 +1,13 @@
 """Vehicles and carried sensors, without a magnetometer: the default filter against VQF.
 
-The measures are those of data/field/README.md in the shared data, which credits each source.
+The measures are those of data/field/README.md in the shared data. That and data/robots/README.md
+credit each source.
 """
 
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,15 @@ PLATFORMS = {
     "fixed_wing": "fixed_wing",
     "handheld": "handheld",
 }
-BAD_MAGNETOMETERS = ("comma",)
+BAD_MAGNETOMETERS = ("comma", "gimbal")
+# Roll, pitch and yaw of the sensor on the vehicle, in degrees, which the filter is not told.
+MOUNTINGS = {
+    "x forward": [(0, 0, 0)],
+    "turned by 20 to 70°": [(0, 0, 20), (0, 0, -45), (0, 0, 70)],
+    "turned by 90°": [(0, 0, 90)],
+    "on its side": [(90, 0, 0), (0, 90, 0), (90, 0, 90)],
+    "askew": [(25, -40, 130)],
+}
 
 
 @dataclass(frozen=True)
@@ -60,9 +69,10 @@ class Result(NamedTuple):
     jump: float = np.nan
 
 
-def drives(pattern: str = "*") -> list[Drive]:
+def drives(pattern: str = "*", folder: str = "field") -> list[Drive]:
+    """The other folder is "robots"."""
     found = []
-    for path in sorted(peers.data_folder().glob(f"field/*/{pattern}.npz")):
+    for path in sorted(peers.data_folder().glob(f"{folder}/*/{pattern}.npz")):
         with np.load(path) as file:
             arrays = {key: np.ascontiguousarray(file[key], float) for key in file}
         columns = (arrays.get(key) for key in ("t", "gyro", "accel", "mag", "truth"))
@@ -70,6 +80,15 @@ def drives(pattern: str = "*") -> list[Drive]:
         aids = {key: arrays[key] for key in ("speed", "turn_rate", "velocity") if key in arrays}
         found.append(Drive(path.parent.name, path.stem, Recording(*columns), error_rad, aids))
     return found
+
+
+def turned(drive: Drive, rpy_deg: tuple[float, float, float]) -> Drive:
+    """As if the sensor had been mounted with this roll, pitch and yaw. The aids stay the same."""
+    mounting = rotation.from_rpy(np.radians(rpy_deg))
+    matrix, (t, *sensors) = rotation.single_to_matrix(mounting), drive.recording.samples
+    readings = (None if values is None else values @ matrix for values in sensors)
+    truth = rotation.multiply(drive.recording.truth, mounting)
+    return replace(drive, recording=Recording(t, *readings, truth))
 
 
 def with_sound_magnetometer(chosen: Iterable[Drive]) -> list[Drive]:
@@ -153,10 +172,13 @@ def summary(ours: dict, theirs: dict, platform: str) -> Result:
 
 
 def print_sources(ours: dict, theirs: dict) -> None:
-    print(f"{'RMS error, degrees':<26}{'tilt':>7}{'VQF':>7}{'heading':>9}{'VQF':>7}")
+    print(f"{'RMS error, degrees':<26}   tilt    VQF  heading    VQF  tilt inside  jump")
     for key, rows in ours.items():
-        (tilt, heading), peer = rows.mean(axis=0)[:2], theirs[key].mean(axis=0)
-        print(f"{' '.join(key):<26}{tilt:>7.2f}{peer[0]:>7.2f}{heading:>9.1f}{peer[1]:>7.1f}")
+        r, peer = Result(*rows.mean(axis=0)), theirs[key].mean(axis=0)
+        print(
+            f"{' '.join(key):<26}{r.tilt:>7.2f}{peer[0]:>7.2f}{r.heading:>9.1f}{peer[1]:>7.1f}"
+            f"{r.tilt_inside:>13.0%}{rows[:, 5].max():>6.1f}"
+        )
 
 
 def print_platforms(label: str, ours: dict, theirs: dict) -> None:
@@ -168,6 +190,33 @@ def print_platforms(label: str, ours: dict, theirs: dict) -> None:
             f"{platform:<18}{r.tilt:>8.2f}{r.heading:>8.2f}{r.tilt_inside:>8.0%}"
             f"{r.heading_inside:>8.0%}{r.tilt_deviation:>11.1f}{r.jump:>5.1f}°"
         )
+
+
+def mounted_ratio(chosen: list[Drive], mountings: list, theirs: dict, **parameters: str) -> float:
+    """Tilt over VQF's, which no mounting changes: the geometric mean over sources and mountings."""
+    ratios = []
+    for rpy_deg in mountings:
+        ours = by_source((turned(d, rpy_deg) for d in chosen), lambda d: run(d, **parameters))
+        ratios += [rows[:, 0].mean() / theirs[key][:, 0].mean() for key, rows in ours.items()]
+    return float(np.exp(np.log(ratios).mean()))
+
+
+def print_mountings(everything: list[Drive], theirs: dict) -> None:
+    columns = {
+        "cars, aeroplanes": (("car", "fixed_wing"), "auto"),
+        "cars as ground": (("car",), "ground"),
+        "wheeled": (("wheeled",), "auto"),
+        "multirotors": (("multirotor",), "auto"),
+    }
+    print(f"\n{'Tilt ratio, undeclared':<22}" + "".join(f"{label:>18}" for label in columns))
+    for label, mountings in MOUNTINGS.items():
+        ratios = (
+            mounted_ratio(
+                [d for d in everything if d.platform in kinds], mountings, theirs, platform=platform
+            )
+            for kinds, platform in columns.values()
+        )
+        print(f"{label:<22}" + "".join(f"{ratio:>18.2f}" for ratio in ratios))
 
 
 def print_worse(everything: list[Drive]) -> None:
@@ -200,6 +249,10 @@ def main() -> None:
     print_platforms("platform auto", ours, theirs)
     given = by_source(everything, lambda drive: run(drive, platform=PLATFORMS[drive.platform]))
     print_platforms("platform given", given, theirs)
+    print_mountings(everything, theirs)
+    print("\nOther kinds of robot")
+    robots = drives(folder="robots")
+    print_sources(by_source(robots, run), by_source(robots, run_vqf))
     print_worse(everything)
     print("\nWith the magnetometer")
     sound = with_sound_magnetometer(everything)

@@ -18,6 +18,7 @@ _GRAVE = {
     "accel_frozen",
     "gyro_in_degrees",
     "gyro_scale",
+    "gyro_axes",
     "accel_in_g",
     "accel_in_milli_g",
     "gravity_removed",

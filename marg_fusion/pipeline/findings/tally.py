@@ -36,7 +36,8 @@ TURN_RATE_COPIED: Final = 28
 VELOCITY_REJECTED: Final = 29
 HEADING_REJECTED: Final = 30
 AIDS_IGNORED: Final = 31
-FAULT_KINDS: Final = 32
+GYRO_AXES: Final = 32
+FAULT_KINDS: Final = 33
 
 
 @cython.final

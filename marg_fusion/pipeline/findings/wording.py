@@ -133,6 +133,11 @@ _WORDS = {
         "The gyro reads far more than the sensor turns, but not as in degrees: a wrong range, or "
         "stamps in the wrong unit. `marg-fusion doctor` measures the factor.",
     ),
+    tally.GYRO_AXES: (
+        "gyro_axes",
+        "The gyro turns against the other sensors: an axis is negated or swapped, so the "
+        "orientation is wrong. Set gyro_axes; `marg-fusion doctor` finds the value.",
+    ),
     tally.BIAS_UNMEASURED: (
         "bias_unmeasured",
         "Heading runs on a gyro bias that has not been measured, and may drift by degrees a "
@@ -183,6 +188,7 @@ _FOOLS = {
     tally.GYRO_FROZEN: (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE),
     tally.GYRO_IN_DEGREES: _OF_RATES,
     tally.GYRO_SCALE: _OF_RATES,
+    tally.GYRO_AXES: (tally.MAG_AXES, tally.MAG_FROZEN),
 }
 
 
