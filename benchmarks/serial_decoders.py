@@ -26,7 +26,7 @@ FORMATS = {
     "ximu3 ascii": ("ximu3", "ascii", b"", {}),
     **{f"motioncal {v}": ("motioncal", v, b"", {}) for v in ("both", "raw", "uni")},
     "hipnuc": ("hipnuc", "", b"", {}),
-    "hipnuc old": ("hipnuc", "old", b"", {}),
+    **{f"hipnuc {v}": ("hipnuc", v, b"", {}) for v in ("old", "hi81", "hi83")},
     **{f"vectornav {v}": ("vectornav", v, b"", {}) for v in ("ascii", "crc", "binary")},
     "bno08x": ("bno08x", "streaming", b"", {}),
     "csv": ("csv", "plain", b"", {}),

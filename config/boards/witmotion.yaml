@@ -6,7 +6,7 @@
     # The datasheet draws x to the right and y forward; 'y,-x,z' makes that forward, left, up.
     board_axes: 'x,y,z'
     board_mag_axes: 'x,y,z'  # Unconfirmed for some models.
-    # true adds the needed outputs and stores the rate, which is 10 Hz as shipped.
+    # true adds the needed outputs and stores the rate (10 Hz as shipped) and a bandwidth to suit.
     configure: false
     configure_rate: 100  # 10, 20, 50, 100 or 200; 9600 baud carries 20 at most.
     witmotion:

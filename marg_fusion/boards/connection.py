@@ -22,6 +22,7 @@ from marg_fusion.boards.stamps.stamper import Stamper
 from marg_fusion.boards.stamps.timeline import Stamped
 from marg_fusion.protocols import PROTOCOLS, changes
 from marg_fusion.protocols.decoder import Decoder
+from marg_fusion.protocols.spec import Setup
 
 _PATIENCE_S = 3.0
 _DEAD_LINK_S = 10.0
@@ -164,9 +165,8 @@ class Connection:
             undo = changes.read_undo_code(self.protocol, self._values["undo"])
             commands = itertools.chain(commands, changes.undo(decoder, undo))
         elif self._must_store and protocol.configure:
-            commands = itertools.chain(
-                commands, protocol.configure(decoder, self._values["configure_rate"], self.baud)
-            )
+            setup = Setup(self._values["configure_rate"], self.baud, self._values["sole_reader"])
+            commands = itertools.chain(commands, protocol.configure(decoder, setup))
         self._dialogue = Dialogue(commands)
 
     def _speak(self, decoder: Decoder, now_s: float) -> None:

@@ -13,6 +13,7 @@ from marg_fusion.pipeline.configuration.settings import axis_map
 from marg_fusion.protocols import PROTOCOLS
 from marg_fusion.protocols.changes import read_undo_code
 from marg_fusion.protocols.decoder import Decoder, Sample, Vector
+from marg_fusion.protocols.spec import Setup
 from marg_fusion.rotation import Array
 
 AUTO = "auto"
@@ -30,6 +31,7 @@ BRIDGE_PARAMETERS = (
     Parameter("frame_id", "imu_link", "Frame of both topics"),
     Parameter("configure", False, "Add the needed outputs to the board's, and store their rate"),
     Parameter("configure_rate", 100, "The sample rate that configure sets", "Hz", 1, 10_000),
+    Parameter("sole_reader", False, "Lets configure replace outputs that others might read"),
     Parameter("undo", "", "The code that configure logged; puts back what it changed"),
     Parameter("board_axes", "x,y,z", "The board's axes that become x, y and z, as in y,-x,z"),
     Parameter("board_mag_axes", "x,y,z", "The magnetometer's axes that are the board's x, y and z"),
@@ -67,7 +69,7 @@ def check_together(values: Mapping[str, Any]) -> None:
     if values["configure"]:
         if configure is None:
             raise ParameterError(f"{name} has no settings to store; set 'configure' to false")
-        next(configure(decoder, values["configure_rate"], 0))
+        next(configure(decoder, Setup(values["configure_rate"])))
 
 
 class Axes:

@@ -1,17 +1,22 @@
-"""Tells the user what `configure` changes in a board, with a code that undoes it.
+"""Tells what `configure` changes in a board, with a code that undoes it, and hears the result.
 
 The code is the protocol's name, the commands in hex, and a CRC. Boards obey whatever they are sent,
 so a code that was cut short or mistyped must never reach one.
 """
 
 from binascii import crc_hqx
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from marg_fusion.errors import ParameterError
 from marg_fusion.protocols.decoder import Decoder
-from marg_fusion.protocols.spec import Command
+from marg_fusion.protocols.spec import Command, Setup
 
 BITS_PER_BYTE = 10  # With the start and stop bits.
+LISTENING_S = 2.5  # Holds two samples at 1 Hz.
+NEEDS_SOLE_READER = (
+    "changing that could spoil them for another program; if none reads the board, set 'sole_reader'"
+)
+_RATE_TOLERANCE = 0.1  # Of a count, which a busy host takes a little early or late.
 _PAUSE_S = 0.3
 
 
@@ -36,16 +41,35 @@ def undo_advice(protocol: str, commands: Iterable[bytes]) -> str:
     )
 
 
-def lack_of_room(baud: int, bytes_per_s: float, rate_hz: int) -> str:
-    """Why the link cannot carry this much, or nothing if it can. Baud 0 is a link without one."""
+def lack_of_room(setup: Setup, bytes_per_s: float) -> str:
+    """Why the link cannot carry this much, or nothing if it can."""
     needed_baud = round(bytes_per_s * BITS_PER_BYTE)
-    if not 0 < baud < needed_baud:
+    if not 0 < setup.baud < needed_baud:
         return ""
     return (
-        f"{rate_hz} Hz, with the outputs that the board already has, needs {needed_baud} baud and "
-        f"the link has {baud}; lower 'configure_rate', or use the vendor's tool to raise the baud "
-        "rate or turn outputs off"
+        f"{setup.rate_hz} Hz, with the outputs that the board already has, needs {needed_baud} "
+        f"baud and the link has {setup.baud}; lower 'configure_rate', or use the vendor's tool to "
+        "raise the baud rate or turn outputs off"
     )
+
+
+def hear_rate_hz(decoder: Decoder) -> Generator[Command, None, float]:
+    """Return the rate at which samples with gyro and accel come."""
+    readings = decoder.readings
+    yield Command(b"", LISTENING_S)
+    return (decoder.readings - readings) / LISTENING_S
+
+
+def hear_shortfall(decoder: Decoder, rate_hz: int) -> Generator[Command, None, str]:
+    """Return what comes instead of this rate, if anything. A board may agree and not obey."""
+    heard_hz = yield from hear_rate_hz(decoder)
+    if heard_hz and abs(heard_hz - rate_hz) <= _RATE_TOLERANCE * rate_hz + 1 / LISTENING_S:
+        return ""
+    return f"{_describe(heard_hz)} instead of {rate_hz} Hz"
+
+
+def _describe(heard_hz: float) -> str:
+    return f"readings at about {float(f'{heard_hz:.2g}'):g} Hz" if heard_hz else "no readings"
 
 
 def _undo_code(protocol: str, commands: Iterable[bytes]) -> str:
@@ -74,6 +98,8 @@ def undo(decoder: Decoder, commands: Iterable[bytes]) -> Iterator[Command]:
     decoder.is_being_changed = True
     for command in commands:
         yield Command(command, _PAUSE_S)
+    heard_hz = yield from hear_rate_hz(decoder)
     decoder.notes.append(
-        "Sent the undo commands; the board's answers are not checked. Leave undo out from now on."
+        f"Sent the undo commands, and the board now sends {_describe(heard_hz)}. If that is not "
+        "how it was, switch it off and on. Leave undo out from now on."
     )

@@ -32,6 +32,7 @@ class Decoder:
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.frames = 0  # Well-formed messages, whether or not they hold a reading.
+        self.readings = 0  # Samples with gyro and accel.
         self.bad_frames = 0  # Failed checksums; where there are none, malformed messages.
         self.skipped_bytes = 0
         self.advice: dict[str, str] = {}  # What is wrong with the board's output, and the cure.
@@ -69,6 +70,7 @@ class Decoder:
     ) -> None:
         is_damaged = self.skipped_bytes != self._skipped_before
         if gyro is not None:
+            self.readings += 1
             self._skipped_before = self.skipped_bytes
         self._samples.append(Sample(gyro, accel, mag, clock_s, is_damaged))
 

@@ -18,6 +18,14 @@ class Command(NamedTuple):
     complaint: str = ""  # If given, no answer ends the dialogue with this message.
 
 
+class Setup(NamedTuple):
+    """What `configure` is asked for."""
+
+    rate_hz: int
+    baud: int = 0  # 0 is a link without one.
+    is_sole_reader: bool = False  # Then an output may be turned off, or a second stream added.
+
+
 class Reading(NamedTuple):
     """What an emulated board measures, in SI units."""
 
@@ -53,7 +61,7 @@ def _say_nothing(*_: Any) -> Iterator[Command]:
 
 @dataclass(frozen=True)
 class Protocol:
-    """`configure(decoder, rate, baud)` changes what the board stores; `greet(decoder)` does not.
+    """`configure(decoder, setup)` changes what the board stores; `greet(decoder)` does not.
 
     Both are generators, so each command can depend on the answers so far. `configure` raises
     ParameterError, before its first command, for a rate that the board cannot give.
@@ -64,7 +72,7 @@ class Protocol:
     bauds: tuple[int, ...] = (115200,)  # As shipped.
     parameters: tuple[Parameter, ...] = ()
     greet: Callable[[Any], Iterator[Command]] = _say_nothing
-    configure: Callable[[Any, int, int], Iterator[Command]] | None = None
+    configure: Callable[[Any, Setup], Iterator[Command]] | None = None
     is_recognisable: bool = True
     # Whether bytes are of a mode that cannot be decoded until the board has been greeted.
     is_unframed: Callable[[bytes], bool] = lambda _: False

@@ -9,7 +9,7 @@ from marg_fusion.errors import ParameterError
 from marg_fusion.parameters import Parameter
 from marg_fusion.protocols import changes
 from marg_fusion.protocols.decoder import DEGREE, G, LineDecoder, decimals, scaled
-from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, as_text
+from marg_fusion.protocols.spec import Command, Firmware, Protocol, Reading, Setup, as_text
 
 _INERTIAL, _MAG = 0x80 + ord("I"), 0x80 + ord("M")
 _LAYOUTS = {_INERTIAL: Struct("<BQ6f"), _MAG: Struct("<BQ3f")}
@@ -80,7 +80,8 @@ def _is_other_binary(kind: int, message: bytes) -> bool:
     return is_letter and kind not in _LAYOUTS and message[7:9] == b"\0\0"
 
 
-def configure(decoder: Ximu3Decoder, rate_hz: int, baud: int) -> Iterator[Command]:
+def configure(decoder: Ximu3Decoder, setup: Setup) -> Iterator[Command]:
+    rate_hz = setup.rate_hz
     if _SENSOR_HZ % rate_hz:
         raise ParameterError(
             f"parameter 'configure_rate' must divide {_SENSOR_HZ}; {rate_hz} does not"
@@ -100,6 +101,11 @@ def configure(decoder: Ximu3Decoder, rate_hz: int, baud: int) -> Iterator[Comman
     change = f"rate {_SENSOR_HZ / old if old else 0:g} to {rate_hz} Hz"
     changes.announce(decoder, "ximu3", [change], _store(old))
     yield from map(Command, _store(new))
+    if shortfall := (yield from changes.hear_shortfall(decoder, rate_hz)):
+        decoder.advice["refused"] = (
+            f"The x-IMU3 sends {shortfall}. Check that the link can carry its outputs, and that "
+            "inertial messages are on for it."
+        )
 
 
 def _store(divisor: int) -> list[bytes]:

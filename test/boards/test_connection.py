@@ -126,7 +126,7 @@ def test_unknown_text_is_quoted(bench, line, words):
 
 def test_silence_is_named_and_a_deaf_board_too(bench):
     bench.start(protocol="xsens", baud=115200, configure=True)
-    bench.play([b""] * 55)
+    bench.play([b""] * 70)
     assert "GoToConfig" in bench.problems["no_answer"]
     assert "Nothing comes" in bench.problems["silent"]
 

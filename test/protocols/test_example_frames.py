@@ -3,6 +3,7 @@
 import math
 import re
 from binascii import crc_hqx
+from struct import pack
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from pytest import approx
 
 from marg_fusion.boards.dialogue import Dialogue
 from marg_fusion.protocols import PROTOCOLS
+from marg_fusion.protocols.spec import Setup
 from marg_fusion.protocols.xsens import decoder as xsens
 
 G = 9.80665
@@ -125,8 +127,10 @@ def test_xsens_extended_length():
 
 def test_xsens_handshake():
     decoder = PROTOCOLS["xsens"].create_decoder()
-    dialogue = Dialogue(PROTOCOLS["xsens"].configure(decoder, 100, 115200))
+    dialogue = Dialogue(PROTOCOLS["xsens"].configure(decoder, Setup(100, 115200)))
     outputs = bytes.fromhex("10 20 FF FF 10 60 FF FF 40 20 00 64 80 20 00 64 C0 20 00 64")
+    assert dialogue.advance(0.0) == b""
+    decoder.feed(XSENS_MANUAL)
     assert dialogue.advance(0.0) == bytes.fromhex("FA FF 30 00 D1")
     decoder.feed(XSENS_MANUAL)
     assert dialogue.advance(0.1) == b""
@@ -139,6 +143,8 @@ def test_xsens_handshake():
     assert dialogue.advance(1.2) == bytes.fromhex("FA FF 10 00 F1")
     decoder.feed(bytes.fromhex("FA FF 11 00 F0"))
     dialogue.advance(1.3)
+    decoder.feed(XSENS_MANUAL * 250)
+    dialogue.advance(3.9)
     assert (dialogue.is_over, dialogue.complaint, decoder.advice) == (True, "", {})
 
 
@@ -216,6 +222,36 @@ def test_hipnuc():
     assert np.array(sample.accel) / G == approx((-0.22061, 0.20919, 0.94889), abs=5e-6)
     assert np.degrees(sample.gyro) == approx((-0.06172, -0.00604, -0.01006), abs=5e-6)
     assert microtesla(sample) == approx((7.892, 14.625, -60.042), abs=5e-4)
+
+
+def test_hipnuc_packet_0x81():
+    """The vendor's example. Its own roll and pitch, 37.38° and 37.22°, are for y forward."""
+    frame = bytes.fromhex(
+        "5A A5 68 00 70 04 81 00 02 01 15 09 43 C8 3E 02 00 00 83 00 3C 00 36 01 8F FB E8 04 31 04"
+        "7C 02 B2 F9 BF FE 60 79 00 10 24 18 07 1C 0A 1B EB 74 9A 0E 8A 0E 2E 18 20 20 3B 10 19 04"
+        "65 F1 99 6A 5D 45 31 61 CE 17 06 D1 00 00 0C 07 01 1C 00 00 00 B9 FC 01 00 00 02 00 00 00"
+        "C6 FF 08 01 E7 FF 7F 12 41 00 4E 61 CE 17 04 CF 00 00 00 00"
+    )
+    (sample,) = decode("hipnuc", frame)
+    assert sample.clock_s == 37668.931
+    assert sample.gyro == approx((0.131, 0.060, 0.310))
+    assert sample.accel == approx((-5.552, 6.133, 5.239), abs=5e-4)
+    assert microtesla(sample) == approx((19.409, -49.254, -9.796), abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("bits", "fields", "clock_s"),
+    [
+        (0b110100011, pack("<Q2f", 2_500_000, 1e5, 20), 2.5),
+        (0b110100011, pack("<I2f", 2500, 1e5, 20), 2.5),
+        (0b100011 | 1 << 25, pack("<Q", 2500), None),
+    ],
+)
+def test_hipnuc_packet_0x83_has_the_fields_of_its_map(bits, fields, clock_s):
+    payload = pack("<B3xI6f", 0x83, bits, 0, 0, 9.75, 0.5, 0.25, -1) + fields
+    head = b"\x5a\xa5" + pack("<H", len(payload))
+    (sample,) = decode("hipnuc", head + pack("<H", crc_hqx(head + payload, 0)) + payload)
+    assert sample[:4] == ((0.5, 0.25, -1), (0, 0, 9.75), None, clock_s)
 
 
 def test_hipnuc_packets_of_an_old_module():

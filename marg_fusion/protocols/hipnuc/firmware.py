@@ -5,25 +5,34 @@ from binascii import crc_hqx
 from struct import pack
 
 from marg_fusion.protocols.decoder import DEGREE, MICROTESLA, G, scaled
-from marg_fusion.protocols.hipnuc.decoder import (
+from marg_fusion.protocols.hipnuc.decoder import PREAMBLE
+from marg_fusion.protocols.hipnuc.packets import (
+    INS,
+    INS_PACKET,
+    INS_SCALES,
+    MAPPED,
+    MAPPED_HEAD,
     OLD_PACKET,
     OLD_SCALES,
     PACKET,
     PACKET_SIZES,
-    PREAMBLE,
     TAG,
 )
 from marg_fusion.protocols.spec import Firmware, Reading, as_int16
 
 _OLD_TAGS = (0x90, 0xA0, 0xB0, 0xC0, 0xD0, 0xF0)
+_OTHER_STREAMS = {"hi81": INS, "hi83": MAPPED}
+_VECTORS_AND_CLOCK = 0b100111
 
 
 class HipnucFirmware(Firmware):
-    variants = ("default", "old")
+    variants = ("default", "old", "imu91", *_OTHER_STREAMS)
 
     def __init__(self, variant: str, rate_hz: float) -> None:
         super().__init__(variant, rate_hz)
         self.tags: tuple[int, ...] = _OLD_TAGS if variant == "old" else (TAG,)
+        if variant in _OTHER_STREAMS:
+            self.tags = ()
         self.saved_rate_hz = rate_hz
 
     def encode(self, reading: Reading) -> bytes:
@@ -41,8 +50,19 @@ class HipnucFirmware(Firmware):
         payload = b"".join(
             packets.get(tag, bytes((tag,))).ljust(PACKET_SIZES[tag], b"\0") for tag in self.tags
         )
-        head = PREAMBLE + pack("<H", len(payload))
-        return head + pack("<H", crc_hqx(head + payload, 0)) + payload if payload else b""
+        return _frame(self._other_stream(reading)) + _frame(payload)
+
+    def _other_stream(self, reading: Reading) -> bytes:
+        tag = _OTHER_STREAMS.get(self.variant)
+        if tag == INS:
+            vectors = zip((reading.gyro, reading.accel, reading.mag), INS_SCALES, strict=True)
+            counts = as_int16(value / scale for vector, scale in vectors for value in vector)
+            return INS_PACKET.pack(tag, round(reading.clock_s * 1000) + 1, *counts)
+        if tag == MAPPED:
+            values = (*reading.accel, *reading.gyro, *scaled(reading.mag, 1 / MICROTESLA))
+            fields = pack("<9fQ", *values, round(reading.clock_s * 1e6))
+            return MAPPED_HEAD.pack(tag, _VECTORS_AND_CLOCK) + fields
+        return b""
 
     def answer(self, heard: bytes) -> tuple[int, bytes]:
         size = heard.find(b"\n") + 1
@@ -50,7 +70,8 @@ class HipnucFirmware(Firmware):
         return size, b"OK\r\n" if size and obey(heard[:size].decode("latin-1").strip()) else b""
 
     def _obey_log(self, line: str) -> bool:
-        if period := re.fullmatch(r"LOG HI91 ONTIME (0|1|0\.0{0,2}[1-9]\d*)", line):
+        name = "IMU91" if self.variant == "imu91" else "HI91"
+        if period := re.fullmatch(rf"LOG {name} ONTIME (0|1|0\.0{{0,2}}[1-9]\d*)", line):
             self.tags = () if period[1] == "0" else (TAG,)
             self.rate_hz = 1 / float(period[1]) if self.tags else self.rate_hz
         elif line == "SAVECONFIG":
@@ -70,3 +91,8 @@ class HipnucFirmware(Firmware):
         else:
             return line == "AT+EOUT=1"
         return True
+
+
+def _frame(payload: bytes) -> bytes:
+    head = PREAMBLE + pack("<H", len(payload))
+    return head + pack("<H", crc_hqx(head + payload, 0)) + payload if payload else b""

@@ -1,24 +1,33 @@
-"""Wakes a VectorNav, and takes a free one of its three binary outputs. The others stay."""
+"""Wakes a VectorNav, and sets the rate of the output that has its readings.
+
+Text and binary outputs share a port, and a program that reads lines loses nearly all of them once
+binary messages lie between. So a binary output is added only to a silent port, or for its sole
+reader, and never to a port with text.
+"""
 
 import itertools
 import re
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from struct import pack
 from typing import NamedTuple
 
 from marg_fusion.errors import ParameterError
 from marg_fusion.protocols import changes
-from marg_fusion.protocols.spec import Command
+from marg_fusion.protocols.spec import Command, Setup
 from marg_fusion.protocols.vectornav.decoder import SYNC, VectorNavDecoder, sentence
 
+TEXT_TYPE, TEXT_RATE = 6, 7  # Registers; of the port that is asked, unless another is named.
 OUTPUT_REGISTERS = (75, 76, 77)
 FASTEST_IMU_HZ = 800  # The VN-300 samples at half that.
 # TimeStartup of the common group; UncompAccel, UncompGyro and Mag of the IMU group.
 FIELDS = (0x05, 0x0001, 0x010C)
-HEADER = pack("<BBHH", SYNC, *FIELDS)
 _SERIAL_PORTS = (1, 2)
+_SAVE = b"VNWNV"
 _NO_ROOM = b"VNERR,0C"
-_OUTPUT = re.compile(rb"VNRRG,\d+,(\d+),(\d+)((?:,[0-9A-Fa-f]+)+)")
+_OUTPUT = re.compile(rb"VNRRG,\d+,(\d+),(\d+),([0-9A-Fa-f]{1,2}(?:,[0-9A-Fa-f]{1,4})*)")
+_NUMBER = re.compile(rb"VNRRG,\d+,(\d+)(?:,\d)?")
+_BINARY_CURE = "set 'sole_reader' for a binary output, which is shorter and has the board's clock"
 
 
 class Output(NamedTuple):
@@ -29,6 +38,16 @@ class Output(NamedTuple):
     def __bytes__(self) -> bytes:
         return b"%d,%d,%b" % (self.ports, self.divisor, b",".join(b"%02X" % f for f in self.fields))
 
+    @property
+    def header(self) -> bytes:
+        return pack(f"<BB{len(self.fields) - 1}H", SYNC, *self.fields)
+
+
+class Plan(NamedTuple):
+    news: list[str]
+    steps: Iterator[Command]
+    undo: list[bytes]
+
 
 def greet(decoder: VectorNavDecoder) -> Iterator[Command]:
     """Another program may have paused the outputs."""
@@ -38,88 +57,168 @@ def greet(decoder: VectorNavDecoder) -> Iterator[Command]:
         yield Command(sentence(b"VNASY,1"))
 
 
-def configure(decoder: VectorNavDecoder, rate_hz: int, baud: int) -> Iterator[Command]:
-    if FASTEST_IMU_HZ % rate_hz:
+def configure(decoder: VectorNavDecoder, setup: Setup) -> Iterator[Command]:
+    if FASTEST_IMU_HZ % setup.rate_hz:
         raise ParameterError(
-            f"parameter 'configure_rate' must divide {FASTEST_IMU_HZ}; {rate_hz} does not"
+            f"parameter 'configure_rate' must divide {FASTEST_IMU_HZ}; {setup.rate_hz} does not"
         )
-    register, old = yield from _choose_output(decoder)
-    is_ours = old.fields == FIELDS and old.ports > 0
-    old_hz = (yield from _hear_rate_hz(decoder, FASTEST_IMU_HZ / 2 / old.divisor)) if is_ours else 0
-    if old_hz == rate_hz:
+    plan = yield from _plan(decoder, setup)
+    if not plan.news:
         changes.announce_no_change(decoder)
         return
-    if is_ours and not old_hz:  # It goes to the other serial port, for somebody else.
-        register, old = yield from _choose_output(decoder, only_free=True)
-    undo = [sentence(body, decoder.uses_crc) for body in (_write(register, old), b"VNWNV")]
-    change = f"binary output {register - 74} from {old_hz:g} to {rate_hz} Hz of time and readings"
-    changes.announce(decoder, "vectornav", [change], undo)
+    undo = (sentence(body, decoder.uses_crc) for body in (*plan.undo, _SAVE))
+    changes.announce(decoder, "vectornav", plan.news, undo)
     try:
-        yield from _start(decoder, register, (old.ports,) if old_hz else _SERIAL_PORTS, rate_hz)
-        yield from _order(decoder, b"VNWNV", wait_s=2.0)
+        yield from plan.steps
+        if shortfall := (yield from changes.hear_shortfall(decoder, setup.rate_hz)):
+            raise ParameterError(f"it sent {shortfall}; take 'configure_rate' from its manual")
+        yield from _order(decoder, _SAVE, wait_s=2.0)
     except ParameterError as error:
         decoder.advice["refused"] = f"The VectorNav keeps its outputs: {error}."
-        yield from _ask(decoder, _write(register, old))
+        for body in plan.undo:
+            yield from _ask(decoder, body)
 
 
-def _choose_output(
-    decoder: VectorNavDecoder, only_free: bool = False
-) -> Generator[Command, None, tuple[int, Output]]:
-    """Return ours from an earlier run, or else an empty one, or else one that is off."""
-    choices = []
+def _plan(decoder: VectorNavDecoder, setup: Setup) -> Generator[Command, None, Plan]:
+    text_type = yield from _read_number(decoder, TEXT_TYPE)
+    outputs = {}
     for register in OUTPUT_REGISTERS:
-        match = _OUTPUT.fullmatch((yield from _ask(decoder, b"VNRRG,%d" % register)))
-        if not match:
-            raise ParameterError(
-                "it does not tell its binary outputs; check the wire to its RX pin, and that its "
-                "firmware has them"
+        outputs[register] = yield from _read_output(decoder, register)
+    frames = decoder.frames
+    has_readings = yield from changes.hear_rate_hz(decoder)
+    source = decoder.choice.source if has_readings else None
+    name = source.name if source else b""
+    heard = next((r for r, o in outputs.items() if o.ports and o.header == name), None)
+    is_silent = not text_type and decoder.frames == frames
+    if setup.is_sole_reader or is_silent:
+        register = heard if heard and source and all(source.merit) else _free_register(outputs)
+        return (yield from _plan_binary(decoder, setup, register, outputs[register], text_type))
+    if heard:
+        if outputs[heard].fields == FIELDS and text_type:
+            off = (_write(heard, outputs[heard]._replace(ports=0)), _SAVE)
+            repair = changes.undo_advice("vectornav", (sentence(b, decoder.uses_crc) for b in off))
+            decoder.notes.append(
+                "The board sends our binary output between its lines of text, which spoils them "
+                f"for a program that reads lines. To turn that output off, {repair}"
             )
-        fields = tuple(int(word, 16) for word in match[3][1:].split(b","))
-        output = Output(int(match[1]), int(match[2]), fields)
-        if not output.ports or (fields == FIELDS and output.divisor and not only_free):
-            choices.append((not output.ports, any(fields), register, output))
-    if not choices:
+        return (yield from _plan_binary(decoder, setup, heard, outputs[heard], 0))
+    if name.startswith(b"VN"):
+        return (yield from _plan_text(decoder, setup, name))
+    raise ParameterError(
+        f"its outputs lack angular rate or acceleration, and {changes.NEEDS_SOLE_READER}"
+    )
+
+
+def _plan_text(
+    decoder: VectorNavDecoder, setup: Setup, name: bytes
+) -> Generator[Command, None, Plan]:
+    old_hz = yield from _read_number(decoder, TEXT_RATE)
+    if old_hz == setup.rate_hz:
+        return Plan([], iter(()), [])
+    if reason := changes.lack_of_room(setup, decoder.sentence_size * setup.rate_hz):
+        raise ParameterError(f"{reason}; or {_BINARY_CURE}")
+    return Plan(
+        [f"${name.decode()} from {old_hz} to {setup.rate_hz} Hz"],
+        _order(decoder, _write(TEXT_RATE, setup.rate_hz)),
+        [_write(TEXT_RATE, old_hz)],
+    )
+
+
+def _plan_binary(
+    decoder: VectorNavDecoder, setup: Setup, register: int, old: Output, text_to_stop: int
+) -> Generator[Command, None, Plan]:
+    """Set the rate of an output that is on, or else make it ours."""
+    old_hz = (yield from _hear_rate_hz(decoder, old)) if old.ports else 0
+    news, steps, undo = [], [], []
+    if text_to_stop:
+        news.append("its text output goes off")
+        steps.append(_order(decoder, _write(TEXT_TYPE, 0)))
+        undo.append(_write(TEXT_TYPE, text_to_stop))
+    if old_hz != setup.rate_hz:
+        news.append(f"binary output {register - 74} from {old_hz:g} to {setup.rate_hz} Hz")
+        if old_hz:
+            steps.append(_set_rate(decoder, register, old, old_hz, setup.rate_hz))
+        else:
+            steps.append(_start(decoder, register, setup.rate_hz))
+        undo.insert(0, _write(register, old))
+    return Plan(news, itertools.chain(*steps), undo)
+
+
+def _free_register(outputs: dict[int, Output]) -> int:
+    """An empty one, or else one that is off."""
+    free = [(any(o.fields), register) for register, o in outputs.items() if not o.ports]
+    if not free:
         raise ParameterError("its three binary outputs are in use; free one with the vendor's tool")
-    return min(choices)[2:]
+    return min(free)[1]
 
 
-def _start(
-    decoder: VectorNavDecoder, register: int, ports: tuple[int, ...], rate_hz: int
-) -> Iterator[Command]:
-    """Neither the serial port that we are on nor the IMU's rate is told; both can be heard."""
-    divisor = FASTEST_IMU_HZ // rate_hz
+def _start(decoder: VectorNavDecoder, register: int, rate_hz: int) -> Iterator[Command]:
+    """The board does not tell which port we are on. It is one without text, and can be heard."""
     reason = "the new output did not come; add it with the vendor's tool"
-    for port in ports:
+    for port in _SERIAL_PORTS:
+        with suppress(ParameterError):  # Firmware that knows no such port.
+            if (yield from _read_number(decoder, TEXT_TYPE, port)):
+                continue
+        output = Output(port, FASTEST_IMU_HZ // rate_hz, FIELDS)
         try:
-            yield from _order(decoder, _write(register, Output(port, divisor, FIELDS)))
+            yield from _order(decoder, _write(register, output))
         except ParameterError as error:  # It may be the other port that has no room.
             reason = str(error)
             continue
-        if heard_hz := (yield from _hear_rate_hz(decoder, rate_hz / 2)):
-            imu_hz = round(heard_hz * divisor)
-            if imu_hz % rate_hz:
-                raise ParameterError(f"'configure_rate' must divide its {imu_hz} Hz")
-            if imu_hz != FASTEST_IMU_HZ:
-                output = Output(port, imu_hz // rate_hz, FIELDS)
-                yield from _order(decoder, _write(register, output))
+        if heard_hz := (yield from _hear_rate_hz(decoder, output)):
+            yield from _set_rate(decoder, register, output, heard_hz, rate_hz)
             return
     raise ParameterError(reason)
 
 
-def _hear_rate_hz(decoder: VectorNavDecoder, least_hz: float) -> Generator[Command, None, float]:
-    """Return the rate of our output by the board's clock, or 0 if it does not come."""
-    clocks_s = decoder.clocks_s[HEADER] = []
-    yield Command(b"", 0.5 + 5 / least_hz, lambda: len(clocks_s) >= 5)
-    del decoder.clocks_s[HEADER]
-    steps_s = sorted(b - a for a, b in itertools.pairwise(clocks_s) if b > a)
-    if not steps_s:
+def _set_rate(
+    decoder: VectorNavDecoder, register: int, output: Output, heard_hz: float, rate_hz: int
+) -> Iterator[Command]:
+    imu_hz = round(heard_hz * output.divisor)
+    if imu_hz % rate_hz:
+        raise ParameterError(f"'configure_rate' must divide its {imu_hz} Hz")
+    if imu_hz // rate_hz != output.divisor:
+        yield from _order(decoder, _write(register, output._replace(divisor=imu_hz // rate_hz)))
+
+
+def _hear_rate_hz(decoder: VectorNavDecoder, output: Output) -> Generator[Command, None, float]:
+    """Return an output's rate, or 0 if it does not come. The IMU's is the fastest or half that."""
+    if not output.divisor:
         return 0
-    ticks = max(round(steps_s[(len(steps_s) - 1) // 2] * FASTEST_IMU_HZ), 1)
-    return FASTEST_IMU_HZ / ticks
+    fastest_hz = FASTEST_IMU_HZ / output.divisor
+    listening_s = max(1.0, 10 / fastest_hz)
+    decoder.heard.clear()
+    yield Command(b"", listening_s)
+    share = decoder.heard[output.header] / (listening_s * fastest_hz)
+    return 0 if not share else fastest_hz if share > 0.75 else fastest_hz / 2
 
 
-def _write(register: int, output: Output) -> bytes:
-    return b"VNWRG,%d,%b" % (register, bytes(output))
+def _read_output(decoder: VectorNavDecoder, register: int) -> Generator[Command, None, Output]:
+    match = yield from _read(decoder, b"VNRRG,%d" % register, _OUTPUT)
+    return Output(int(match[1]), int(match[2]), tuple(int(w, 16) for w in match[3].split(b",")))
+
+
+def _read_number(
+    decoder: VectorNavDecoder, register: int, port: int = 0
+) -> Generator[Command, None, int]:
+    question = b"VNRRG,%02d" % register + (b",%d" % port if port else b"")
+    return int((yield from _read(decoder, question, _NUMBER))[1])
+
+
+def _read(
+    decoder: VectorNavDecoder, question: bytes, form: re.Pattern[bytes]
+) -> Generator[Command, None, re.Match[bytes]]:
+    if match := form.fullmatch((yield from _ask(decoder, question))):
+        return match
+    raise ParameterError(
+        "it does not tell its outputs; check the wire to its RX pin, and that its firmware has "
+        "binary outputs"
+    )
+
+
+def _write(register: int, value: Output | int) -> bytes:
+    text = bytes(value) if isinstance(value, Output) else b"%d" % value
+    return b"VNWRG,%02d,%b" % (register, text)
 
 
 def _order(decoder: VectorNavDecoder, body: bytes, wait_s: float = 0.5) -> Iterator[Command]:

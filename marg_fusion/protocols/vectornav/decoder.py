@@ -3,13 +3,15 @@
 import math
 import re
 from binascii import crc_hqx
+from collections import Counter
 from collections.abc import Mapping
 from functools import reduce
 from operator import xor
 from struct import Struct
-from typing import Any, NamedTuple
+from typing import Any
 
 from marg_fusion.protocols.decoder import Decoder, Vector, numbers
+from marg_fusion.protocols.source_choice import PATIENCE_MESSAGES, Source, SourceChoice
 from marg_fusion.protocols.vectornav.layout import Layout, read_layout
 
 SYNC = 0xFA
@@ -29,16 +31,6 @@ _COLUMNS = {
 _REPLIES = (b"VNRRG", b"VNWRG", b"VNWNV", b"VNERR")
 _VECTOR = Struct("<3f")
 _NANOSECONDS = Struct("<Q")
-_PATIENCE_MESSAGES = 20
-
-
-class Source(NamedTuple):
-    """A kind of message with gyro and accel. The greater is the better."""
-
-    has_clock: bool
-    is_uncompensated: bool
-    has_mag: bool
-    name: bytes
 
 
 def turn_over(vector: Vector, factor: float = 1.0) -> Vector:
@@ -59,11 +51,11 @@ class VectorNavDecoder(Decoder):
         super().__init__(settings)
         self.uses_crc = False  # Which check the board puts on sentences.
         self.replies: list[bytes] = []  # The latest few.
-        self.clocks_s: dict[bytes, list[float]] = {}  # Collected for the headers put here.
+        self.heard: Counter[bytes] = Counter()  # Binary messages, by header.
+        self.sentence_size = 0  # Of the last one with readings.
+        self.choice = SourceChoice()
         self._layout: Layout | None = None  # Of the last binary message.
-        self._source: Source | None = None
-        self._passed_over = self._without_readings = 0
-        self._too_slow: set[Source] = set()
+        self._without_readings = 0
 
     def _consume(self, buffer: bytes) -> int:
         position = 0
@@ -99,9 +91,8 @@ class VectorNavDecoder(Decoder):
         self._layout = layout
         gyro, accel, mag = (_vector(message, at) for at in (layout.gyro, layout.accel, layout.mag))
         clock_s = _NANOSECONDS.unpack_from(message, layout.clock)[0] / 1e9 if layout.clock else None
-        if clock_s is not None and layout.header in self.clocks_s:
-            self.clocks_s[layout.header].append(clock_s)
-        source = Source(layout.clock > 0, layout.is_uncompensated, layout.mag > 0, layout.header)
+        self.heard[layout.header] += 1
+        source = _source(layout.header, layout.clock > 0, layout.is_uncompensated, layout.mag > 0)
         self._offer(source, gyro, accel, mag, clock_s)
         return layout.size
 
@@ -121,6 +112,8 @@ class VectorNavDecoder(Decoder):
             self.bad_frames += 1
             return 0
         self.uses_crc = len(check) == 4
+        if body[:5] in _COLUMNS:
+            self.sentence_size = match.end() - start
         return match.end() - start
 
     def _take_body(self, body: bytes) -> None:
@@ -134,7 +127,7 @@ class VectorNavDecoder(Decoder):
                 None if at is None else (values[at], values[at + 1], values[at + 2])
                 for at in starts
             )
-            self._offer(Source(False, name == b"VNIMU", mag is not None, name), gyro, accel, mag)
+            self._offer(_source(name, False, name == b"VNIMU", mag is not None), gyro, accel, mag)
         else:
             self._note_no_readings()
 
@@ -147,33 +140,26 @@ class VectorNavDecoder(Decoder):
         clock_s: float | None = None,
     ) -> None:
         field = turn_over(mag, GAUSS) if mag and any(mag) else None
-        if gyro and accel and self._follows(source):
+        if gyro and accel and self.choice.follows(source):
             self._without_readings = 0
             self.advice.pop("outputs", None)
             self._emit(turn_over(gyro), turn_over(accel), field, clock_s)
             return
         self._note_no_readings()
-        if field and not (self._source and self._source.has_mag):
+        if field and not (self.choice.source and self.choice.source.has_mag):
             self._emit(None, None, field, clock_s)
-
-    def _follows(self, source: Source) -> bool:
-        """Up to four outputs repeat the same motion. Keep to the best, unless it is far slower."""
-        if self._source and source != self._source:
-            self._passed_over += 1
-            if self._passed_over >= _PATIENCE_MESSAGES:
-                self._too_slow.add(self._source)
-            elif source[:-1] <= self._source[:-1] or source in self._too_slow:
-                return False
-        self._source, self._passed_over = source, 0
-        return True
 
     def _note_no_readings(self) -> None:
         self._without_readings += 1
-        if self._source is None and self._without_readings == _PATIENCE_MESSAGES:
+        if self.choice.source is None and self._without_readings == PATIENCE_MESSAGES:
             self.advice["outputs"] = (
                 "No message of the VectorNav holds both angular rate and acceleration. Set "
-                "protocol to vectornav and configure to true, or use the vendor's tool."
+                "protocol to vectornav, and configure and sole_reader; or use the vendor's tool."
             )
+
+
+def _source(name: bytes, has_clock: bool, is_uncompensated: bool, has_mag: bool) -> Source:
+    return Source((has_clock, is_uncompensated, has_mag), name, has_mag)
 
 
 def _vector(message: bytes, offset: int) -> Vector | None:

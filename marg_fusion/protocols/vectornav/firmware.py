@@ -8,12 +8,15 @@ from marg_fusion.protocols.spec import Firmware, Reading
 from marg_fusion.protocols.vectornav.commands import (
     FASTEST_IMU_HZ,
     FIELDS,
-    HEADER,
     OUTPUT_REGISTERS,
+    TEXT_RATE,
+    TEXT_TYPE,
     Output,
 )
 from marg_fusion.protocols.vectornav.decoder import GAUSS, sentence, turn_over
 
+_WITHOUT_CLOCK = (0x04, 0x010C)
+_YMR = 14  # As a type of text output.
 _WRITE = re.compile(rb"VNWRG,(7[567]),([0-3]),(\d{1,5})((?:,[0-9A-F]{1,4})+)")
 
 
@@ -27,17 +30,23 @@ class VectorNavFirmware(Firmware):
         self.outputs = dict.fromkeys(OUTPUT_REGISTERS, Output(0, 0, (0,)))
         if variant == "binary":
             self.outputs[75] = Output(1, max(round(self.imu_hz / rate_hz), 1), FIELDS)
-        self.saved = dict(self.outputs)
+        self.text = {TEXT_TYPE: 0 if variant == "binary" else _YMR, TEXT_RATE: round(rate_hz)}
+        self.other_ports_text_type = 0
+        self.saved = self.outputs | self.text
 
     def encode(self, reading: Reading) -> bytes:
         gyro, accel = turn_over(reading.gyro), turn_over(reading.accel)
         mag = turn_over(reading.mag, 1 / GAUSS)
         data = b""
-        if self.variant != "binary":
+        if self.text[TEXT_TYPE] == _YMR:
             numbers = b",%+08.3f" * 3 + b",%+08.4f" * 3 + b",%+07.3f" * 3 + b",%+010.6f" * 3
             data = self._sentence(b"VNYMR" + numbers % (0, 0, 0, *mag, *accel, *gyro))
-        if any(map(self._is_sent, self.outputs.values())):
-            message = HEADER + pack("<Q9f", round(reading.clock_s * 1e9), *accel, *gyro, *mag)
+        elif self.text[TEXT_TYPE]:
+            data = self._sentence(b"VNYPR,+000.000,+000.000,+000.000")
+        clock = pack("<Q", round(reading.clock_s * 1e9))
+        for output in filter(self._is_sent, self.outputs.values()):
+            message = output.header + clock * (output.fields == FIELDS)
+            message += pack("<9f", *accel, *gyro, *mag)
             data += message + pack(">H", crc_hqx(message[1:], 0))
         return data
 
@@ -53,19 +62,28 @@ class VectorNavFirmware(Firmware):
     def obey(self, body: bytes) -> bytes:
         if read := re.fullmatch(rb"VNRRG,(7[567])", body):
             return b"%b,%b" % (body, bytes(self.outputs[int(read[1])]))
-        if write := _WRITE.fullmatch(body):
+        if read := re.fullmatch(rb"VNRRG,(0[67])(,[12])?", body):
+            is_ours = read[2] in (None, b",%d" % self.serial_port)
+            value = self.text[int(read[1])] if is_ours else self.other_ports_text_type
+            return b"VNRRG,%b,%d%b" % (read[1], value, read[2] or b"")
+        if write := re.fullmatch(rb"VNWRG,(0[67]),(\d{1,3})", body):
+            self.text[int(write[1])] = int(write[2])
+            if self.text[TEXT_TYPE] and self.text[TEXT_RATE]:
+                self.rate_hz = self.text[TEXT_RATE]
+        elif write := _WRITE.fullmatch(body):
             fields = tuple(int(word, 16) for word in write[4][1:].split(b","))
             self.outputs[int(write[1])] = output = Output(int(write[2]), int(write[3]), fields)
             if self._is_sent(output):
                 self.rate_hz = self.imu_hz / output.divisor
         elif body == b"VNWNV":
-            self.saved = dict(self.outputs)
+            self.saved = self.outputs | self.text
         elif body != b"VNASY,1":
             return b"VNERR,04"
         return body
 
     def _is_sent(self, output: Output) -> bool:
-        return bool(output.ports & self.serial_port and output.divisor and output.fields == FIELDS)
+        is_known = output.fields in (FIELDS, _WITHOUT_CLOCK)
+        return bool(output.ports & self.serial_port and output.divisor and is_known)
 
     def _sentence(self, body: bytes) -> bytes:
         return sentence(body, self.variant == "crc")

@@ -5,6 +5,7 @@ from struct import pack
 from marg_fusion.protocols.decoder import DEGREE, MICROTESLA, G, Vector, scaled
 from marg_fusion.protocols.spec import Firmware, Reading, as_int16
 from marg_fusion.protocols.witmotion.commands import (
+    BANDWIDTH,
     CHIP,
     FACTORY_GYROCALTIME_MS,
     GYROCALTIME,
@@ -31,18 +32,24 @@ from marg_fusion.protocols.witmotion.decoder import (
 
 
 class WitMotionFirmware(Firmware):
-    variants = ("factory", "timed", "old")
+    variants = ("factory", "timed", "old", "hwt905")
 
     def __init__(self, variant: str, rate_hz: float) -> None:
         super().__init__(variant, rate_hz)
         self.registers = {
             RSW: sum(map(bit, (ACCEL, GYRO, ANGLES, MAG))) | bit(TIME) * (variant == "timed"),
             RRATE: min(RATES_HZ, key=lambda code: abs(RATES_HZ[code] - rate_hz)),
+            BANDWIDTH: 4,
             GYROCALTIME: 0 if variant == "old" else FACTORY_GYROCALTIME_MS,
             CHIP: USUAL_CHIP,
         }
         self.saved = dict(self.registers)
         self._is_unlocked = False
+
+    def boot(self) -> bytes:
+        if self.variant == "hwt905":
+            self.rate_hz = RATES_HZ.get(self.saved[RRATE], self.rate_hz)
+        return b""
 
     def encode(self, reading: Reading) -> bytes:
         seconds, millisecond = divmod(round(reading.clock_s * 1000), 1000)
@@ -72,7 +79,7 @@ class WitMotionFirmware(Firmware):
             self.saved, self._is_unlocked = dict(self.registers), False
         elif self._is_unlocked:
             self.registers[register] = value
-            if register == RRATE:
+            if register == RRATE and self.variant != "hwt905":
                 self.rate_hz = RATES_HZ.get(value, self.rate_hz)
         return 5, b""
 

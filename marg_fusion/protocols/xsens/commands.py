@@ -1,11 +1,11 @@
 """Wakes an Xsens, and adds to its list of outputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from struct import iter_unpack, pack
 
 from marg_fusion.errors import ParameterError
 from marg_fusion.protocols import changes
-from marg_fusion.protocols.spec import Command
+from marg_fusion.protocols.spec import Command, Setup
 from marg_fusion.protocols.xsens.decoder import (
     ACCEL,
     CLOCK,
@@ -21,6 +21,7 @@ from marg_fusion.protocols.xsens.decoder import (
     MAG,
     QUATERNION,
     SET_OUTPUTS,
+    SET_STRINGS,
     XsensDecoder,
     frame,
 )
@@ -30,6 +31,7 @@ Outputs = dict[int, int]  # Rates in Hz, by id.
 _ERRORS = {0x04: "bad message", 0x21: "bad parameter"}
 _FASTEST_MAG_HZ = 100
 _MOST_OUTPUTS = 32
+_ANSWER_S = 0.5
 _NO_OUTPUTS = bytes(4)  # An empty list would be a question.
 _NAMES = {CLOCK: "SampleTimeFine", ACCEL: "Acceleration", GYRO: "RateOfTurn", MAG: "MagneticField"}
 _FRAME_BYTES = 5
@@ -50,17 +52,23 @@ def greet(decoder: XsensDecoder) -> Iterator[Command]:
         yield Command(frame(GO_TO_MEASUREMENT))
 
 
-def configure(decoder: XsensDecoder, rate_hz: int, baud: int) -> Iterator[Command]:
-    if rate_hz > FASTEST_HZ:
+def configure(decoder: XsensDecoder, setup: Setup) -> Iterator[Command]:
+    if setup.rate_hz > FASTEST_HZ:
         raise ParameterError(
-            f"parameter 'configure_rate' must be at most {FASTEST_HZ}, not {rate_hz}"
+            f"parameter 'configure_rate' must be at most {FASTEST_HZ}, not {setup.rate_hz}"
         )
+    yield Command(b"", 1.5, lambda: decoder.packets)
     yield _ask(decoder, GO_TO_CONFIG, "GoToConfig")
+    restore: list[Command] = []
     try:
-        yield from _add_outputs(decoder, rate_hz, baud)
+        yield from _add_outputs(decoder, setup, restore)
+        yield _ask(decoder, GO_TO_MEASUREMENT, "GoToMeasurement")
+        yield from _confirm(decoder, setup.rate_hz)
     except ParameterError as error:  # It must measure again, whatever went wrong.
         decoder.advice["refused"] = f"The Xsens keeps its outputs: {error}."
-    yield _ask(decoder, GO_TO_MEASUREMENT, "GoToMeasurement")
+        yield _ask(decoder, GO_TO_CONFIG, "GoToConfig")
+        yield from restore
+        yield _ask(decoder, GO_TO_MEASUREMENT, "GoToMeasurement")
 
 
 def unpack_outputs(payload: bytes) -> Outputs:
@@ -86,23 +94,35 @@ def _item_bytes(identifier: int) -> int:
     return ITEM.size + _BYTES.get(kind, _REALS.get(kind, 3) * _BYTES_PER_REAL[identifier & 3])
 
 
-def _add_outputs(decoder: XsensDecoder, rate_hz: int, baud: int) -> Iterator[Command]:
+def _add_outputs(decoder: XsensDecoder, setup: Setup, restore: list[Command]) -> Iterator[Command]:
+    """Add to `restore` what undoes each write."""
+    rate_hz = setup.rate_hz
+    strings = yield from _overruling_strings(decoder)
+    if strings and not setup.is_sole_reader:
+        raise ParameterError(f"it sends NMEA sentences instead, and {changes.NEEDS_SOLE_READER}")
     yield _ask(decoder, SET_OUTPUTS, "ReqOutputConfiguration")
     old = _listed(decoder, "it does not list them ({}); use MT Manager")
     needed = {CLOCK: EVERY_PACKET, ACCEL: rate_hz, GYRO: rate_hz}
     needed[MAG] = min(rate_hz, _FASTEST_MAG_HZ)
     ids = {identifier & KIND: identifier for identifier in old}  # Number formats stay.
     new = old | {ids.get(kind, kind): hz for kind, hz in needed.items()}
-    if new == old:
+    if new == old and not strings:
         changes.announce_no_change(decoder)
         return
     if len(new) > _MOST_OUTPUTS:
         raise ParameterError(f"its list of {_MOST_OUTPUTS} is full; turn some off in MT Manager")
-    if reason := changes.lack_of_room(baud, bytes_per_second(new), rate_hz):
+    if reason := changes.lack_of_room(setup, bytes_per_second(new)):
         raise ParameterError(reason)
+    news, undo = [*_differences(old, new)], [frame(SET_OUTPUTS, pack_outputs(old))]
+    if strings:
+        news.insert(0, "NMEA output goes off")
+        undo.append(frame(SET_STRINGS, strings))
     pause = [frame(GO_TO_CONFIG)] * 2  # A busy board can miss the first.
-    undo = [*pause, frame(SET_OUTPUTS, pack_outputs(old)), frame(GO_TO_MEASUREMENT)]
-    changes.announce(decoder, "xsens", _differences(old, new), undo)
+    changes.announce(decoder, "xsens", news, [*pause, *undo, frame(GO_TO_MEASUREMENT)])
+    restore += (Command(command, _ANSWER_S) for command in undo)
+    if strings:
+        off = bytes(len(_string_types(strings))) + strings[4:]
+        yield _ask(decoder, SET_STRINGS, "SetStringOutputType", off)
     yield _ask(decoder, SET_OUTPUTS, "SetOutputConfiguration", pack_outputs(new))
     granted = _listed(decoder, f"it refused {rate_hz} Hz ({{}}); take a rate from its manual")
     if granted != new:
@@ -112,12 +132,40 @@ def _add_outputs(decoder: XsensDecoder, rate_hz: int, baud: int) -> Iterator[Com
         )
 
 
+def _overruling_strings(decoder: XsensDecoder) -> Generator[Command, None, bytes]:
+    """Return the NMEA setting if it holds MTData2 back. The 1-series has none.
+
+    The 600-series can send both, each on a port of its own.
+    """
+    if decoder.packets:
+        return b""
+    yield _ask(decoder, SET_STRINGS, "ReqStringOutputType")._replace(complaint="")
+    setting = decoder.replies.get(SET_STRINGS + 1, b"")
+    return setting if any(_string_types(setting)) else b""
+
+
+def _string_types(setting: bytes) -> bytes:
+    """A bit for each sentence: two bytes, or in the 600-series four and then the rate."""
+    return setting[:4]
+
+
+def _confirm(decoder: XsensDecoder, rate_hz: int) -> Iterator[Command]:
+    readings = decoder.readings
+    shortfall = yield from changes.hear_shortfall(decoder, rate_hz)
+    if decoder.readings == readings:
+        raise ParameterError("it accepted the new ones but sent none; use MT Manager")
+    if shortfall:
+        decoder.advice.setdefault(
+            "refused", f"The Xsens sends {shortfall}. Lower configure_rate, or raise its baud rate."
+        )
+
+
 def _ask(decoder: XsensDecoder, message: int, name: str, payload: bytes = b"") -> Command:
     decoder.replies.clear()
-    may_refuse = message == SET_OUTPUTS
+    may_refuse = message in (SET_OUTPUTS, SET_STRINGS)
     return Command(
         frame(message, payload),
-        0.5,
+        _ANSWER_S,
         lambda: message + 1 in decoder.replies or (may_refuse and ERROR in decoder.replies),
         6,
         f"The Xsens did not acknowledge {name}. Check the baud rate and the wire to its RX pin.",

@@ -1,6 +1,7 @@
 """Reads Xbus frames that carry MTData2. Everything is big-endian."""
 
 import math
+import re
 from collections.abc import Mapping
 from struct import Struct, pack
 from typing import Any
@@ -12,7 +13,7 @@ PREAMBLE = b"\xfa\xff"
 _EXTENDED = 0xFF
 _LONGEST_PAYLOAD = 8192
 # A command is acknowledged by the next message id.
-GO_TO_MEASUREMENT, GO_TO_CONFIG, SET_OUTPUTS = 0x10, 0x30, 0xC0
+GO_TO_MEASUREMENT, GO_TO_CONFIG, SET_STRINGS, SET_OUTPUTS = 0x10, 0x30, 0x8E, 0xC0
 DATA, WAKE_UP, ERROR = 0x36, 0x3E, 0x42
 
 COUNTER, CLOCK, QUATERNION, ACCEL, GYRO, MAG = 0x1020, 0x1060, 0x2010, 0x4020, 0x8020, 0xC020
@@ -25,6 +26,7 @@ ITEM = Struct(">HB")
 FLOAT32, FP1220, FP1632, FLOAT64 = range(4)  # The low two bits of an item's id.
 LAYOUTS = (Struct(">3f"), Struct(">3i"), Struct(">IhIhIh"), Struct(">3d"))
 NOMINAL_FIELD_T = 50e-6
+_NMEA = re.compile(rb"\$(?:HC(?:HDM|HDG|MTW)|HE(?:HDT|ROT)|PHTRO|PRDID|PSONCMS|PTCF|XSVEL),")
 
 PARAMETERS = (
     Parameter(
@@ -40,6 +42,15 @@ def frame(message: int, payload: bytes = b"") -> bytes:
     return b"\xfa" + body + bytes((-sum(body) & 0xFF,))
 
 
+def explain_nmea(data: bytes) -> str:
+    if not _NMEA.search(data):
+        return ""
+    return (
+        "These are NMEA sentences. An Xsens sends them in place of its readings: if no other "
+        "program needs them, set protocol to xsens, its baud, configure and sole_reader."
+    )
+
+
 class XsensDecoder(FrameDecoder):
     preamble = PREAMBLE
     header_size = 5  # The shortest frame.
@@ -49,6 +60,7 @@ class XsensDecoder(FrameDecoder):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
         self.replies: dict[int, bytes] = {}
+        self.packets = 0  # Of MTData2.
         self._tesla_per_unit = settings["tesla_per_unit"]
         self._accel: Vector | None = None
         self._packets_since_accel = self._packets_since_sample = 0
@@ -88,6 +100,7 @@ class XsensDecoder(FrameDecoder):
                 vectors[kind] = vector
         if position != len(payload):  # An 8-bit sum lets one damaged frame in 256 through.
             return False
+        self.packets += 1
         self._assemble(vectors, clock_s)
         return True
 

@@ -13,6 +13,7 @@ from marg_fusion.protocols.xsens.decoder import (
     ERROR,
     EVERY_PACKET,
     FASTEST_HZ,
+    FLOAT64,
     FP1220,
     FP1632,
     GO_TO_CONFIG,
@@ -26,6 +27,7 @@ from marg_fusion.protocols.xsens.decoder import (
     PREAMBLE,
     QUATERNION,
     SET_OUTPUTS,
+    SET_STRINGS,
     TICK_S,
     WAKE_UP,
     frame,
@@ -33,12 +35,14 @@ from marg_fusion.protocols.xsens.decoder import (
 
 
 class XsensFirmware(Firmware):
-    variants = ("float32", "fp1220", "fp1632", "float64", "factory")
+    variants = ("float32", "fp1220", "fp1632", "float64", "factory", "nmea")
 
     def __init__(self, variant: str, rate_hz: float) -> None:
         super().__init__(variant, rate_hz)
-        sensors = [kind | self.variants.index(variant) for kind in (ACCEL, GYRO, MAG)]
-        paced = dict.fromkeys([QUATERNION] if variant == "factory" else sensors, round(rate_hz))
+        number_format = self.variants.index(variant)
+        sensors = [kind | number_format for kind in (ACCEL, GYRO, MAG)]
+        paced = dict.fromkeys(sensors if number_format <= FLOAT64 else [QUATERNION], round(rate_hz))
+        self.strings = pack(">H", variant == "nmea")
         self.outputs = {COUNTER: EVERY_PACKET, CLOCK: EVERY_PACKET} | paced
         self._is_measuring = True
         self._count = 0
@@ -49,6 +53,8 @@ class XsensFirmware(Firmware):
     def encode(self, reading: Reading) -> bytes:
         if not self._is_measuring:
             return b""
+        if any(self.strings[:4]):
+            return b"$HCHDM,000.00,M*19\r\n"
         self._count += 1
         field = scaled(reading.mag, 1 / NOMINAL_FIELD_T)
         vectors = {ACCEL: reading.accel, GYRO: reading.gyro, MAG: field}
@@ -78,6 +84,9 @@ class XsensFirmware(Firmware):
         if message in (GO_TO_CONFIG, GO_TO_MEASUREMENT):
             self._is_measuring = message == GO_TO_MEASUREMENT
             return size, frame(message + 1)
+        if message == SET_STRINGS and not self._is_measuring:
+            self.strings = payload or self.strings
+            return size, frame(message + 1, b"" if payload else self.strings)
         if message != SET_OUTPUTS or self._is_measuring:
             return size, frame(ERROR, b"\x04")
         if payload:
