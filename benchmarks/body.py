@@ -1,17 +1,14 @@
-"""Bodies and foot paths: accuracy, the library's speed, and body_node's CPU at 17 x 100 Hz."""
+"""Bodies: accuracy, the library's speed, and body_node's CPU at 17 x 100 Hz."""
 
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.shared_data import SHARED
 from marg_fusion import rotation
-from marg_fusion.body import foot_path, read_skeleton, track_body
+from marg_fusion.body import read_skeleton, track_body
 from marg_fusion.body.live import LiveBody
-from marg_fusion.recordings import read_recording
-from marg_fusion.simulation import bodies, motions
-from marg_fusion.simulation.simulator import Sensor, simulate
+from marg_fusion.simulation import bodies
 
 BODIES = 50
 RATE_HZ = 100.0
@@ -34,19 +31,6 @@ def joint_accuracy(skeleton):
     for label, found in errors.items():
         mean, worst = np.degrees([np.mean(found), np.max(found)])
         print(f"joint error, {label}: mean {mean:.2f}°, worst joint {worst:.2f}° RMS")
-
-
-def walks():
-    sensor = Sensor(gyro_bias=(0.01, -0.02, 0.015), accel_bias=(0.05, -0.05, 0.08))
-    for label, count, step in (("3 strides of 1 m", 3, (1, 0, 0)), ("stairs", 8, (0.56, 0, 0.34))):
-        motion = bodies.walking([(*np.multiply(step, i), 0.0) for i in range(count + 1)])
-        motion = motions.mounted(motion, (0.05, 0.0, 0.03), (0.3, 0.5, 0.0))
-        walk = foot_path(*simulate(motion, 5.0 + 1.1 * count, RATE_HZ, sensor).samples[:3])
-        print(f"{label}: ends at {walk.position[-1].round(3)} m, truly {np.multiply(step, count)}")
-    if (file := SHARED / "data/gait/short_walk.csv").exists():
-        walk = foot_path(*read_recording(file).samples)
-        closure_m = np.linalg.norm(walk.position[-1])
-        print(f"x-io's loop: {walk.distance_m:.1f} m long, closes to {closure_m:.3f} m")
 
 
 def library_speed(skeleton, body):
@@ -121,7 +105,6 @@ def node_cost(skeleton, body, with_mag):
 def main():
     skeleton = read_skeleton()
     joint_accuracy(skeleton)
-    walks()
     body = bodies.simulate_body(skeleton, NODE_S, RATE_HZ)
     library_speed(skeleton, body)
     try:

@@ -1,10 +1,14 @@
+import contextlib
+
 import numpy as np
 import pytest
 from body_support import rows_of
 from scipy.io import loadmat
 
+from benchmarks import walk as real_walks
 from marg_fusion import MargFusionError
 from marg_fusion.body import foot_path
+from marg_fusion.body.foot import zero_velocity
 from marg_fusion.recordings import read_recording
 from marg_fusion.simulation import motions
 from marg_fusion.simulation.bodies import walking
@@ -108,6 +112,55 @@ def test_a_sensor_that_is_not_on_a_foot_is_refused():
         walk(simulate(motions.spin((0.0, 2.0, 1.0)), 5.0))
 
 
+def test_a_long_walk_is_solved_in_blocks_without_a_seam(monkeypatch):
+    recording = record(straight(30))
+    whole = walk(recording).position
+    monkeypatch.setattr(zero_velocity, "BLOCK_KNOTS", 400)
+    monkeypatch.setattr(zero_velocity, "MARGIN_KNOTS", 300)
+    assert walk(recording).position == pytest.approx(whole, abs=0.03)
+
+
+def test_the_bias_may_be_measured_after_the_walk():
+    recording = simulate(walking(straight(8), start_s=-0.3), 12.0, sensor=FLAWED)
+    path = walk(recording, use_mag=False)
+    headings = [np.arctan2(*np.diff(path.position[[row, row + 110], 1::-1].T)) for row in (60, 610)]
+    assert headings[0] == pytest.approx(headings[1], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_wild_readings_and_gaps_give_a_finite_path_or_a_refusal(seed):
+    random = np.random.default_rng(seed)
+    t, gyro, accel, _ = record(straight(3)).samples
+    for readings in (gyro, accel):
+        start = random.integers(len(t))
+        wild = readings[start : start + int(10 ** random.uniform(0, 2.5))]
+        wild[:] = random.normal(0.0, 10 ** random.uniform(-3, 3.5), wild.shape)
+    t[-1 - seed :] += 1.0
+    with contextlib.suppress(MargFusionError):
+        assert np.isfinite(foot_path(t, gyro, accel).position).all()
+
+
+@pytest.mark.filterwarnings("ignore:the foot is not planted for 3.0 s")
+@pytest.mark.parametrize(
+    ("trial", "most_m"),
+    [
+        pytest.param("2017-11-22-11-27-30", (0.05, 0.1), id="walking"),
+        pytest.param("2017-11-27-11-22-22", (0.15, 0.4), id="running"),
+        pytest.param("2018-02-09-11-18-04", (0.15, 0.5), id="slow steps"),
+    ],
+)
+def test_real_gaits_follow_vicon_with_one_setting(shared, trial, most_m):
+    errors_m = real_walks.errors_m(shared / f"data/foot/vicon/pyshoe-{trial}.npz")
+    assert np.less(errors_m, most_m).all()
+
+
+def test_a_real_hip_is_not_taken_for_a_foot(shared):
+    suit = loadmat(shared / "data/body/full_body.mat", simplify_cells=True)
+    with pytest.warns(UserWarning, match="not planted for"):
+        foot_path(suit["t"], suit["hip"]["gyr"], suit["hip"]["acc"])
+
+
 def test_the_real_loop_closes(shared):
     path = walk(read_recording(shared / "data/gait/short_walk.csv"))
     assert len(path.strides) == 16
@@ -122,4 +175,4 @@ def test_two_real_feet_walk_equally_far(shared):
         for name in ("foot_left", "foot_right")
     )
     assert left > 60.0
-    assert left == pytest.approx(right, rel=0.02)
+    assert left == pytest.approx(right, abs=1.7)  # One stride.

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from marg_fusion import rotation
-from marg_fusion.body.foot.strapdown import Strapdown, integral, resample, strap_down
-from marg_fusion.body.foot.zero_velocity import smooth_velocity
+from marg_fusion.body.foot.gyro_bias import gyro_bias
+from marg_fusion.body.foot.series import integral, resample
+from marg_fusion.body.foot.strapdown import strap_down
+from marg_fusion.body.foot.zero_velocity import smooth_motion
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline.configuration import settings
 from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.live import Pipeline
-from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array, about_vertical, heading_between
 
 MOST_SAMPLES = 10_000_000
@@ -25,8 +26,6 @@ SLOWEST_RATE_HZ = 40.0
 LONGEST_GAP_S = 0.1  # Across more, a swing cannot be integrated.
 LONGEST_SWING_S = 3.0
 SHORTEST_STRIDE_M = 0.1  # Less is a shift of weight.
-SHORTEST_REST_S = 0.5
-RESTING_RATE_SPREAD = 0.02  # rad/s
 _LARGEST_READING = 1e4
 _WRONG_UNITS = (
     "gyro_in_degrees",
@@ -67,7 +66,7 @@ def foot_path(
     values = resolve(settings.PIPELINE_PARAMETERS, parameters)
     if np.size(t) > MOST_SAMPLES:
         raise InputError(f"a walk may have up to {MOST_SAMPLES:,} samples; split the recording")
-    # This filter's bias is the one measured at rest, which no stride disturbs.
+    # Only for its findings, so the cheapest filter will do.
     estimate = Pipeline("madgwick", **values | {"use_mag": False}).run(t, gyro, accel, mag)
     given_t = np.asarray(t, float)
     times = np.arange(len(given_t)) * values["constant_dt"] if values["constant_dt"] else given_t
@@ -76,7 +75,7 @@ def foot_path(
     for finding in estimate.findings:
         if finding.key in _WRONG_UNITS:
             raise InputError(finding.message)
-    rates = rates[kept] - _gyro_bias(estimate, kept, times[kept], rates[kept])
+    rates = rates[kept] - gyro_bias(times[kept], rates[kept], np.array(values["initial_gyro_bias"]))
 
     orientation, position, planted = _solve(times[kept], rates, forces[kept])
     field = _corrected(values, "mag", mag)[kept] if mag is not None and values["use_mag"] else None
@@ -132,24 +131,6 @@ def _usable_rows(t: Array, gyro: Array, accel: Array) -> NDArray[np.intp]:
     return kept
 
 
-def _gyro_bias(estimate: Estimate, kept: NDArray[np.intp], t: Array, gyro: Array) -> Array:
-    """For each kept row, the bias measured at the latest rest, or else at the first."""
-    bias, at_rest = estimate.gyro_bias[kept], estimate.at_rest[kept]
-    if at_rest.any():
-        first = int(np.argmax(at_rest))
-        bias[:first] = bias[first]
-        return bias
-    opening = gyro[t < t[0] + SHORTEST_REST_S]  # Too short a rest for the pipeline may still do.
-    if opening.std(axis=0).max() < RESTING_RATE_SPREAD:
-        return opening.mean(axis=0)
-    warnings.warn(
-        "the foot never rests, so the gyro's bias is unknown and the path may curve; stand still "
-        "for a few seconds before walking",
-        stacklevel=3,
-    )
-    return bias
-
-
 def _solve(t: Array, gyro: Array, accel: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
     """Orientation, position and stance. After a gap, the foot carries on from where it was."""
     starts = np.flatnonzero(np.diff(t) > LONGEST_GAP_S) + 1
@@ -163,12 +144,13 @@ def _solve(t: Array, gyro: Array, accel: Array) -> tuple[Array, Array, NDArray[n
     planted = np.zeros(len(t), bool)
     for start, stop in pairwise([0, *starts, len(t)]):
         part = slice(start, stop)
-        foot = strap_down(t[part], gyro[part], accel[part])
+        foot = smooth_motion(strap_down(t[part], gyro[part], accel[part]))
         turn = about_vertical(
             heading_between(foot.orientation[0], orientation[start - 1]) if start else 0.0
         )
         orientation[part] = rotation.multiply(turn, foot.orientation)
-        moved, planted[part] = _displacement(foot)
+        planted[part] = foot.planted
+        moved = integral(t[part], foot.velocity) * foot.planted.any()
         position[part] = position[max(start - 1, 0)] + rotation.rotate(turn, moved)
     if not planted.any():
         raise InputError(
@@ -176,13 +158,6 @@ def _solve(t: Array, gyro: Array, accel: Array) -> tuple[Array, Array, NDArray[n
             "check its units with `marg-fusion doctor`"
         )
     return orientation, position, planted
-
-
-def _displacement(foot: Strapdown) -> tuple[Array, NDArray[np.bool_]]:
-    if len(foot.t) < 2 or not foot.stance.any():
-        return np.zeros((len(foot.t), 3)), np.zeros(len(foot.t), bool)
-    solved = smooth_velocity(foot)
-    return integral(foot.t, solved.velocity), solved.planted
 
 
 def _north_rad(

@@ -1,161 +1,129 @@
-"""A foot's velocity: a Kalman filter with zero-velocity updates, then a backward smoothing pass.
+"""A foot's velocity, smoothed from weighted zero-velocity measurements at every moment.
 
+In the frame that the gyro holds still the problem is linear, with gravity as a vector that wanders.
 The speed left over when the foot lands has several causes: tilt and accelerometer bias build it up
-evenly, an impact adds it at once. The smoother takes each share out where it arose. Heading and
-position are not states: a standstill says nothing of them, so it must not move them.
+evenly, an impact adds it at once, a delay between the sensors adds it while the foot turns. The
+smoother takes each share out where it arose. A planted foot still rolls, and so moves its sensor
+on a lever, which is learnt too. Heading and position are not states: a standstill says nothing of
+them, so it must not move them.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from marg_fusion import rotation
-from marg_fusion.body.foot.strapdown import Strapdown, integral, resample
+from marg_fusion.body.foot.series import integral, resample, spaced_rows
+from marg_fusion.body.foot.smoother import Smoother
+from marg_fusion.body.foot.stance import STEP_S, Stance
+from marg_fusion.body.foot.strapdown import Strapdown, levelling
 from marg_fusion.rotation import STANDARD_GRAVITY, Array
 
-STEP_S = 0.02  # The filter's step; the samples within one are integrated beforehand.
-
-TILT, VELOCITY, GYRO_BIAS, ACCEL_BIAS = slice(0, 2), slice(2, 5), slice(5, 8), slice(8, 11)
-_STATES = 11
-_SIZES = (2, 3, 3, 3)
+VELOCITY, GRAVITY, ACCEL_BIAS = slice(0, 3), slice(3, 6), slice(6, 9)
+LEVER, DELAY = slice(9, 12), slice(12, 13)
+_SIZES = (3, 3, 3, 3, 1)
+_STATES = sum(_SIZES)
 
 # Standard deviations, for a consumer MEMS sensor on a shoe.
-START_TILT = 0.1  # rad
 START_SPEED = 2.0  # m/s; the recording may begin in mid-stride.
-START_GYRO_BIAS = 0.002  # rad/s, beyond what was measured at rest.
-START_ACCEL_BIAS = 0.1  # m/s²
-TILT_WALK = 2e-4  # rad/√s
-TILT_PER_RATE = 2e-3  # √s; errors of scale and alignment come to about half a degree a stride.
-VELOCITY_WALK = 0.005  # m/s/√s
-VELOCITY_PER_SHOCK = 0.1  # √s; a heel strike leaves some 0.1 m/s unaccounted for.
-GYRO_BIAS_WALK = 2e-5  # rad/s/√s
-ACCEL_BIAS_WALK = 2e-4  # m/s²/√s
-STANCE_SPEED = 0.005  # m/s
-ROLLING_RADIUS_M = 0.03  # A rolling foot moves its sensor at the turn rate times about this.
-SETTING_OFF_S = 0.03  # One that is pushed has the speed which that push gives in this time.
-SINKING_SPEED = 0.08  # m/s; as seen on three real feet, the sole gives way after landing,
-SINKING_S = 0.08  # and settles with this time constant.
+START_GRAVITY = 1.0  # m/s²
+START_ACCEL_BIAS = 0.3  # m/s²
+START_LEVER_M = 0.1  # From where the sole rolls to the sensor.
+START_DELAY_S = 0.005  # Of the accelerometer behind the gyro.
+LASTING_S = 1e5  # In this time, those three walk by as much again.
+# Sensors err most at their extremes, where they clip and alias, so noise grows with the square.
+TILT_WALK = 5e-4  # rad/√s
+TILT_WALK_PER_RATE_SQUARED = 2e-3
+VELOCITY_WALK = 5e-4  # m/s/√s
+IMPACT_WALK = 0.1  # Of velocity, for each unit of shock squared and of the sampling period.
+GRAVITY_SIZE_SHARE = 0.03  # Of its walk across; the rough vertical is off by about this, in rad.
 
-# A foot that glides at an even speed reads like a planted one, and only its velocity tells.
-GLIDING_SPEED = 0.1  # m/s
-GLIDING_SIGMAS = 4.0
-LONGEST_GLIDE_S = 2.0
+PASSES = 8
+BLOCK_KNOTS, MARGIN_KNOTS = 6000, 750  # A long walk is solved in overlapping blocks.
+# These keep the equations solvable whatever the readings.
+_LARGEST_STEP_VARIANCE = 1.0
+_LEAST_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True)
-class FootVelocity:
-    velocity: Array  # (N, 3) m/s, z up.
-    planted: NDArray[np.bool_]  # (N,) the stance phases that the filter believed.
+class FootMotion:
+    orientation: Array  # (N, 4) sensor to a level frame.
+    velocity: Array  # (N, 3) m/s in that frame, z up.
+    planted: NDArray[np.bool_]  # (N,)
 
 
-def smooth_velocity(foot: Strapdown) -> FootVelocity:
+def smooth_motion(foot: Strapdown) -> FootMotion:
     t = foot.t
-    knots = _knots(foot)
-    pushed = integral(t, foot.force)
-    velocity, levelling, planted = _filter_and_smooth(foot, knots, np.diff(pushed[knots], axis=0))
+    knots = spaced_rows(t, STEP_S)
+    states, planted = np.empty((len(knots), _STATES)), np.empty(len(knots), bool)
+    for start in range(0, len(knots), BLOCK_KNOTS):
+        lead = min(start, MARGIN_KNOTS)
+        rows = knots[start - lead : start + BLOCK_KNOTS + MARGIN_KNOTS]
+        solved = _solve(foot[rows[0] : rows[-1] + 1], rows - rows[0])
+        for whole, part in zip((states, planted), solved, strict=True):
+            whole[start : start + BLOCK_KNOTS] = part[lead : lead + BLOCK_KNOTS]
 
     # Between knots the samples give the velocity its shape, and the smoother gives it its ends.
-    step = np.searchsorted(knots, np.arange(1, len(t))) - 1
-    gains = np.einsum("nij,nj->ni", levelling[step], np.diff(pushed, axis=0))
-    gains[:, 2] -= STANDARD_GRAVITY * np.diff(t)
-    shape = np.concatenate([np.zeros((1, 3)), np.cumsum(gains, axis=0)])
-    return FootVelocity(
-        shape + resample(t, t[knots], velocity - shape[knots]),
-        foot.stance & np.append(planted[0], planted[step]),
+    gravity = resample(t, t[knots], states[:, GRAVITY])
+    shape = integral(t, foot.force - gravity)
+    velocity = shape + resample(t, t[knots], states[:, VELOCITY] - shape[knots])
+    level = levelling(gravity)
+    return FootMotion(
+        rotation.multiply(level, foot.orientation),
+        rotation.rotate(level, velocity),
+        np.interp(t, t[knots], planted) == 1.0,
     )
 
 
-def _knots(foot: Strapdown) -> NDArray[np.intp]:
-    """The rows at which the filter's steps end: evenly spaced, and one in each short stance."""
-    t = foot.t
-    even = np.searchsorted(t, np.append(np.arange(t[0], t[-1], STEP_S), t[-1]))
-    starts, stops = (
-        np.flatnonzero(np.diff(foot.stance, prepend=False, append=False)).reshape(-1, 2).T
+def _solve(foot: Strapdown, knots: NDArray[np.intp]) -> tuple[Array, NDArray[np.bool_]]:
+    """The states at the knots, and whether the foot is planted, by reweighted least squares."""
+    smoother, still = _smoother(foot, knots), np.zeros((len(knots), 3))
+    stance, speed = Stance(foot, foot.gravity, knots), np.zeros(len(knots))
+    for number in range(PASSES):
+        states, residuals = smoother.solve(still, stance.weights(speed) + _LEAST_WEIGHT)
+        speed = np.linalg.norm(residuals, axis=1)
+        if number == 0:  # Gravity is now known well enough to tell a slight push from none.
+            stance = Stance(foot, resample(foot.t, foot.t[knots], states[:, GRAVITY]), knots)
+    return states, stance.planted(speed)
+
+
+def _smoother(foot: Strapdown, knots: NDArray[np.intp]) -> Smoother:
+    def over_steps(values: Array) -> Array:
+        return np.diff(integral(foot.t, values)[knots], axis=0)
+
+    spans_s = np.diff(foot.t[knots])
+    axes = np.stack([rotation.rotate(foot.orientation, axis) for axis in np.eye(3)], axis=-1)
+    transitions = np.tile(np.eye(_STATES), (len(spans_s), 1, 1))
+    transitions[:, VELOCITY, GRAVITY] = -spans_s[:, None, None] * np.eye(3)
+    transitions[:, VELOCITY, ACCEL_BIAS] = -over_steps(axes)
+    transitions[:, VELOCITY, DELAY] = -over_steps(np.cross(foot.rate, foot.force))[:, :, None]
+    inputs = np.zeros((len(spans_s), _STATES))
+    inputs[:, VELOCITY] = over_steps(foot.force)
+
+    observations = np.zeros((len(knots), 3, _STATES))  # The velocity of the sole.
+    observations[:, :, VELOCITY] = np.eye(3)
+    observations[:, :, LEVER] = -np.cross(foot.rate[knots, :, None], axes[knots], axis=1)
+
+    start = np.zeros(_STATES)
+    start[GRAVITY] = foot.gravity[0]
+    deviations = np.repeat(
+        (START_SPEED, START_GRAVITY, START_ACCEL_BIAS, START_LEVER_M, START_DELAY_S), _SIZES
     )
-    is_missed = np.searchsorted(even, starts) == np.searchsorted(even, stops)
-    return np.union1d(even, (starts + stops - 1)[is_missed] // 2)
-
-
-def _filter_and_smooth(
-    foot: Strapdown, knots: NDArray[np.intp], pushes: Array
-) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """Velocity at each knot; for each step, the rotation that levels it and if it ends planted."""
-    spans = np.diff(foot.t[knots])
-    axes = np.stack(
-        [_over_steps(foot, knots, rotation.rotate(foot.orientation, e)) for e in np.eye(3)], -1
+    variances = np.tile(deviations**2 * STEP_S / LASTING_S, (len(spans_s), 1))
+    periods_s = spans_s / np.diff(knots)
+    variances[:, VELOCITY] = (
+        VELOCITY_WALK**2 * STEP_S + (IMPACT_WALK * periods_s) ** 2 * over_steps(foot.shock**4)
+    )[:, None]
+    variances[:, GRAVITY] = (
+        STANDARD_GRAVITY**2
+        * (
+            TILT_WALK**2 * STEP_S
+            + TILT_WALK_PER_RATE_SQUARED**2 * over_steps((foot.rate**2).sum(axis=1) ** 2)
+        )[:, None]
     )
-    noises = _process_variances(foot, knots)
-    stance, stance_variances = foot.stance[knots[1:]], _stance_variances(foot)[knots[1:]]
-
-    count = len(spans)
-    levelling, velocity = np.empty((count, 3, 3)), np.zeros((count + 1, 3))
-    smoother_gains, corrections = np.empty((count, _STATES, _STATES)), np.zeros((count, _STATES))
-    planted = np.zeros(count, bool)
-
-    state, level, transition = np.zeros(_STATES), np.eye(3), np.eye(_STATES)
-    deviations = (START_TILT, START_SPEED, START_GYRO_BIAS, START_ACCEL_BIAS)
-    covariance = np.diag(np.repeat(deviations, _SIZES) ** 2)
-    airborne_s = 0.0
-    for k in range(count):
-        levelling[k] = level
-        sensor_axes = level @ axes[k]
-        x, y, z = push = level @ pushes[k] - sensor_axes @ state[ACCEL_BIAS]
-        state[VELOCITY] += push - (0.0, 0.0, STANDARD_GRAVITY * spans[k])
-        state[TILT] = -sensor_axes[:2] @ state[GYRO_BIAS]
-        transition[TILT, GYRO_BIAS] = -sensor_axes[:2]
-        transition[VELOCITY, TILT] = ((0.0, z), (-z, 0.0), (y, -x))
-        transition[VELOCITY, ACCEL_BIAS] = -sensor_axes
-        carried = transition @ covariance
-        covariance = carried @ transition.T + np.diag(noises[k])
-        smoother_gains[k] = np.linalg.solve(covariance, carried).T
-
-        airborne_s += spans[k]
-        if stance[k]:
-            speed = state[VELOCITY]
-            weight = np.linalg.inv(covariance[VELOCITY, VELOCITY] + stance_variances[k] * np.eye(3))
-            planted[k] = (
-                speed @ speed < GLIDING_SPEED**2
-                or speed @ weight @ speed < GLIDING_SIGMAS**2
-                or airborne_s > LONGEST_GLIDE_S
-            )
-        if planted[k]:
-            gain = covariance[:, VELOCITY] @ weight
-            corrections[k] = -gain @ speed
-            state += corrections[k]
-            covariance -= gain @ covariance[VELOCITY]
-            covariance = (covariance + covariance.T) / 2
-            airborne_s = 0.0
-        if angle := float(np.hypot(*state[TILT])):
-            x, y = (state[TILT] * (math.sin(angle / 2) / angle)).tolist()
-            level = rotation.single_to_matrix((math.cos(angle / 2), x, y, 0.0)) @ level
-        velocity[k + 1] = state[VELOCITY]
-
-    hindsight = np.zeros(_STATES)  # Rauch, Tung and Striebel's recursion, on the errors.
-    for k in reversed(range(count)):
-        hindsight = smoother_gains[k] @ (hindsight + corrections[k])
-        velocity[k] += hindsight[VELOCITY]
-    return velocity, levelling, planted
-
-
-def _over_steps(foot: Strapdown, knots: NDArray[np.intp], values: Array) -> Array:
-    return np.diff(integral(foot.t, values)[knots], axis=0)
-
-
-def _process_variances(foot: Strapdown, knots: NDArray[np.intp]) -> Array:
-    spans = np.diff(foot.t[knots])
-    variances = (
-        TILT_WALK**2 * spans + TILT_PER_RATE**2 * _over_steps(foot, knots, foot.rate**2),
-        VELOCITY_WALK**2 * spans + VELOCITY_PER_SHOCK**2 * _over_steps(foot, knots, foot.shock**2),
-        GYRO_BIAS_WALK**2 * spans,
-        ACCEL_BIAS_WALK**2 * spans,
-    )
-    return np.repeat(np.stack(variances, axis=-1), _SIZES, axis=-1)
-
-
-def _stance_variances(foot: Strapdown) -> Array:
-    since_landing_s = foot.t - np.maximum.accumulate(np.where(foot.stance, -np.inf, foot.t))
-    sinking = SINKING_SPEED * np.exp(-since_landing_s / SINKING_S)
-    rolling, setting_off = ROLLING_RADIUS_M * foot.rate, SETTING_OFF_S * foot.push
-    return STANCE_SPEED**2 + rolling**2 + setting_off**2 + sinking**2
+    information = np.eye(_STATES) / np.minimum(variances, _LARGEST_STEP_VARIANCE)[:, None]
+    up = foot.gravity[knots[1:]]
+    along = up[:, :, None] * up[:, None] / (GRAVITY_SIZE_SHARE * STANDARD_GRAVITY) ** 2
+    information[:, GRAVITY, GRAVITY] = information[:, GRAVITY, GRAVITY] @ (np.eye(3) + along)
+    return Smoother(start, deviations, transitions, inputs, information, observations)
