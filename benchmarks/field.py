@@ -14,8 +14,7 @@ import numpy as np
 import vqf
 
 from benchmarks import peers
-from marg_fusion import fuse, rotation
-from marg_fusion.pipeline.output.estimate import Estimate
+from marg_fusion import Estimate, fuse, rotation
 from marg_fusion.recordings import Recording
 from marg_fusion.rotation import Array
 

@@ -34,9 +34,12 @@ class Errors:
 
 
 def ours(run: Scenario, **parameters: Any) -> Errors:
+    inputs = run.inputs | parameters
+    if inputs.get("filter", "kalman") != "kalman":
+        del inputs["platform"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        estimate = fuse(**run.inputs | parameters)
+        estimate = fuse(**inputs)
     return errors_of(run, estimate.orientation, estimate)
 
 

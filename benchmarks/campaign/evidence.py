@@ -8,6 +8,7 @@ from marg_fusion.rotation import Array
 
 CORNER_RAD, HALF_TURN_RAD = np.pi / 4, np.pi
 LEAST_CHANGE_M_S, CHANGE_WITHIN_S = 0.5, 3.0
+CHANGES_FOR_NORTH = 8.0  # Of the least size; fewer if they are larger.
 REST_S = 3.0
 
 
@@ -40,14 +41,31 @@ def rested(motion: Motion) -> float:
     return first(motion.t, motion.t - last_moved_s > REST_S)
 
 
-def accelerated(motion: Motion, from_s: float = 0.0, directions: int = 1) -> float:
-    """Clearly enough for the IMU to feel it. One direction shows north; two show a mirror."""
-    t = np.arange(from_s + CHANGE_WITHIN_S, motion.t[-1], CHANGE_WITHIN_S / 3)
+def accelerated(motion: Motion, from_s: float = 0.0) -> float:
+    """Clearly enough for the IMU to feel it."""
+    t, change = _clear_changes(motion, from_s)
+    return first(t, change != 0)
+
+
+def showed_north(motion: Motion, from_s: float = 0.0) -> float:
+    """By changes of velocity that add up to a bearing of about 5°."""
+    t, change = _clear_changes(motion, from_s)
+    information = np.cumsum(np.abs(change / _clear_change_m_s(motion)) ** 2) / CHANGE_WITHIN_S
+    return first(t, information > CHANGES_FOR_NORTH)
+
+
+def accelerated_two_ways(motion: Motion, from_s: float = 0.0) -> float:
+    """Along one line, a velocity in the wrong axes is just as good as one from another north."""
+    t, change = _clear_changes(motion, from_s)
+    if not change.any():
+        return NEVER
+    across = (change * np.exp(-1j * np.angle(change[change != 0][0]))).imag
+    return first(t, np.abs(across) > np.maximum(_clear_change_m_s(motion), np.abs(change) / 2))
+
+
+def _clear_changes(motion: Motion, from_s: float) -> tuple[Array, Array]:
+    """Each second, that of level velocity as a complex number; zero if it is lost in noise."""
+    t = np.arange(min(from_s, motion.t[-1]) + CHANGE_WITHIN_S, motion.t[-1])
     level = motion.filled(motion.velocity[:, 0]) + 1j * motion.filled(motion.velocity[:, 1])
     change = np.interp(t, motion.t, level) - np.interp(t - CHANGE_WITHIN_S, motion.t, level)
-    least = _clear_change_m_s(motion)
-    is_clear = np.abs(change) > least
-    if directions == 2 and is_clear.any():
-        across = (change * np.exp(-1j * np.angle(change[is_clear.argmax()]))).imag
-        is_clear &= np.abs(across) > np.maximum(least, np.abs(change) / 2)
-    return first(t, is_clear)
+    return t, change * (np.abs(change) > _clear_change_m_s(motion))

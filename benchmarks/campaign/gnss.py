@@ -14,10 +14,10 @@ def velocity(recipe: Recipe, motion: Motion) -> Source:
     readings, fault = motion.velocity, None
     from_s, until_s, during = spell(t, random)
     fix_s = min(from_s, 60.0) if kind in ("late", "zero_until_fix") else 0.0
-    north_s = evidence.accelerated(motion, fix_s)
+    north_s = evidence.showed_north(motion, fix_s)
 
     if kind in ("dropouts", "multipath", "frozen") and north_s > from_s:
-        north_s = NEVER if kind == "frozen" else evidence.accelerated(motion, until_s)
+        north_s = NEVER if kind == "frozen" else evidence.showed_north(motion, until_s)
     if kind == "late":
         readings = where(t < fix_s, np.nan, readings)
     elif kind == "dropouts":
@@ -34,13 +34,13 @@ def velocity(recipe: Recipe, motion: Motion) -> Source:
         fault = Fault(from_s, evidence.accelerated(motion, from_s))
     elif kind == "ned":
         readings, north_s = readings[:, [1, 0, 2]] * (1, 1, -1), NEVER
-        fault = Fault(0.0, evidence.accelerated(motion, directions=2))
+        fault = Fault(0.0, evidence.accelerated_two_ways(motion))
     elif kind == "body_frame":
         readings, north_s = (
             where(t >= 0, motion.in_sensor(np.nan_to_num(readings)), readings),
             NEVER,
         )
-        fault = Fault(0.0, evidence.accelerated(motion, min(evidence.turned(motion), t[-1]), 2))
+        fault = Fault(0.0, evidence.accelerated_two_ways(motion, evidence.turned(motion)))
     return Source({"velocity": readings}, fault, north_s)
 
 

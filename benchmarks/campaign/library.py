@@ -14,6 +14,7 @@ from marg_fusion.recordings import read_recording
 from marg_fusion.rotation import Array
 
 PATTERNS = ("field/*/*.npz", "robots/*/*.npz", "compass/*/*.npz", "broad/*.mat")
+NOT_SCORED = ("boston-2024_circles",)  # It is there for `calibrate`.
 # Folders whose sensors have x forward, so that a given heading has a meaning.
 VEHICLE_FOLDERS = ("car", "wheeled", "multirotor", "fixed_wing", "marine")
 # Their truth is a heading alone, which shares the gyro: it can judge only a run with the field.
@@ -36,7 +37,7 @@ def catalogue(held_out: bool) -> dict[str, list[Path]]:
     files = defaultdict(list)
     for pattern in PATTERNS:
         for path in sorted(SHARED.glob(f"data/{pattern}")):
-            if is_held_out(path.stem) == held_out:
+            if is_held_out(path.stem) == held_out and path.stem not in NOT_SCORED:
                 files[source_of(path)].append(path)
     return dict(files)
 

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.campaign import errors, report, windows
 from benchmarks.campaign.properties import DEVIATIONS, checks
 from benchmarks.campaign.scenario import Scenario
+from benchmarks.campaign.source import NEVER
 from marg_fusion.analysis.plotting import saved_figure, thinned
 
 
@@ -19,10 +20,10 @@ def replay(run: Scenario, path: Path, **parameters: Any) -> None:
     if run.mounting_rpy is not None:
         print(f"mounted at roll, pitch and yaw of {np.degrees(run.mounting_rpy).round()}°")
     for name, source in run.sources.items():
-        words = [f"north from {source.north_s:.0f} s" if source.north_s < np.inf else "no north"]
+        words = [f"shows north {_since(source.north_s)}"]
         if fault := source.fault:
-            words.append(f"wrong from {fault.from_s:.0f} s to {fault.until_s:.0f} s")
-            words.append(f"which can be told from {fault.told_s:.0f} s")
+            words.append(f"wrong {_since(fault.from_s)}, right again {_since(fault.until_s)}")
+            words.append(f"known to be wrong {_since(fault.told_s)}")
         print(f"{name}: {', '.join(words)}")
     print(f"findings: {', '.join(finding.key for finding in ours.estimate.findings) or 'none'}")
     for check in checks(run, **parameters):
@@ -34,6 +35,10 @@ def replay(run: Scenario, path: Path, **parameters: Any) -> None:
         others["aligned"] = errors.ours(run.aligned(), **parameters)
     _plot(run, ours, others | {"VQF": errors.of_vqf(run)}, path)
     print(f"wrote {path}")
+
+
+def _since(time_s: float) -> str:
+    return f"from {time_s:.0f} s" if time_s < NEVER else "never"
 
 
 def _plot(run: Scenario, ours: errors.Errors, others: dict, path: Path) -> None:

@@ -63,10 +63,19 @@ def scenario(seed: int, **changes: Any) -> Scenario:
     if recipe.heading != "none":
         course_s = sources["velocity"].north_s if "velocity" in sources else NEVER
         sources["heading"] = gnss.heading(recipe, motion, course_s)
-    fault = TOLERABLE if recipe.motion in library.POOR_GYROS else None
-    if recipe.gyro != "sound":
-        fault = Fault(0.0, evidence.turned(motion, 0.0, evidence.HALF_TURN_RAD))
+    fault = _gyro_fault(recipe, motion, sources)
     return Scenario(recipe, motion, fault, sources, _mounting_rpy(recipe))
+
+
+def _gyro_fault(recipe: Recipe, motion: Motion, sources: dict[str, Source]) -> Fault | None:
+    """It takes two sound sources, and half a turn, to outvote the gyro."""
+    if recipe.gyro == "sound":
+        return TOLERABLE if recipe.motion in library.POOR_GYROS else None
+    ready_s = [
+        0.0 if k == "wheels" else each.north_s for k, each in sources.items() if not each.fault
+    ]
+    second_s = sorted([*ready_s, NEVER, NEVER])[1]
+    return Fault(0.0, evidence.turned(motion, second_s, evidence.HALF_TURN_RAD))
 
 
 def _mounting_rpy(recipe: Recipe) -> Array | None:
