@@ -1,5 +1,7 @@
 """The package's exceptions. Each message names the cause and the cure."""
 
+_LONGEST_QUOTE = 120
+
 
 class MargFusionError(Exception):
     """Base of every error that is the user's to fix."""
@@ -11,3 +13,9 @@ class ParameterError(MargFusionError, ValueError):
 
 class InputError(MargFusionError, ValueError):
     """Samples or a file cannot be used as they are."""
+
+
+def brief(value: object) -> str:
+    """A user's value, as a message may quote it."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."

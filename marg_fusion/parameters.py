@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion.errors import ParameterError
+from marg_fusion.errors import ParameterError, brief
 
 _MOST_LISTED = 20
 
@@ -50,7 +50,9 @@ class Parameter:
         """Return `value` in this parameter's own type, or raise ParameterError."""
         converted = self._convert(value)
         if converted is None:
-            raise ParameterError(f"parameter '{self.name}' must be {self.allowed}, not {value!r}")
+            raise ParameterError(
+                f"parameter '{self.name}' must be {self.allowed}, not {brief(value)}"
+            )
         return converted
 
     def _convert(self, value: Any) -> Any:
@@ -89,14 +91,14 @@ class Parameter:
 def unknown_parameter(name: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest real parameter, or else where to find them."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    nearest = difflib.get_close_matches(name[:200].lower(), names, n=1)
     if nearest:
         cure = f"did you mean '{nearest[0]}'?"
     elif len(names) <= _MOST_LISTED:
         cure = "there are " + ", ".join(names)
     else:
         cure = "the manual lists them, in docs/parameters.md and on each node's page"
-    return f"unknown parameter '{name}'; {cure}"
+    return f"unknown parameter {brief(name)}; {cure}"
 
 
 def resolve(declared: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import yaml
 
-from marg_fusion.errors import InputError
+from marg_fusion.errors import InputError, brief
 
 LARGEST_YAML_BYTES = 1_000_000
 DEEPEST_YAML = 100
+MOST_YAML_VALUES = 20_000  # A second's work for PyYAML; a whole robot's file has a few thousand.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +40,7 @@ def detect_encoding(head: bytes) -> str:
 class _Loader(yaml.SafeLoader):
     """Reads 1e-5 as a number, as ROS does, and refuses what would be misread or blow up."""
 
-    _depth = 0
+    _depth = _count = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         if self.check_event(yaml.AliasEvent):
@@ -50,6 +51,12 @@ class _Loader(yaml.SafeLoader):
         if self._depth > DEEPEST_YAML:
             raise yaml.MarkedYAMLError(
                 problem=f"it is nested over {DEEPEST_YAML} levels deep; is it the right file?",
+                problem_mark=self.peek_event().start_mark,
+            )
+        self._count += 1
+        if self._count > MOST_YAML_VALUES:
+            raise yaml.MarkedYAMLError(
+                problem=f"it has over {MOST_YAML_VALUES:,} values; is it the right file?",
                 problem_mark=self.peek_event().start_mark,
             )
         self._depth += 1
@@ -72,7 +79,8 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if str(key.value) in seen:
                 raise yaml.MarkedYAMLError(
-                    problem=f"'{key.value}' appears twice; keep one", problem_mark=key.start_mark
+                    problem=f"{brief(key.value)} appears twice; keep one",
+                    problem_mark=key.start_mark,
                 )
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
@@ -100,7 +108,9 @@ def read_yaml(path: Path) -> Any:
         if "\xa0" in text:  # Invisible, and common in text pasted from a web page.
             first = text.partition("\xa0")[0].count("\n") + 1
             cure += f"; replace no-break spaces (the first is in line {first}) with plain ones"
-        raise InputError(f"{path}{line} is not valid YAML: {error.problem}{cure}") from None
+        raise InputError(
+            f"{path}{line} is not valid YAML: {str(error.problem)[:200]}{cure}"
+        ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{path} is not YAML text ({reason}); save it as UTF-8") from None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from marg_fusion.errors import InputError
+from marg_fusion.errors import InputError, brief
 from marg_fusion.filters import FILTERS
 from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.configuration.settings import FILTER_PARAMETER, PIPELINE_PARAMETERS
@@ -50,15 +50,15 @@ def read_parameter_file(path: Path, node_name: str = "fusion_node") -> dict[str,
         )
     if stray := next(_stray_keys(tree), None):
         raise InputError(
-            f"{path}: '{stray}' would be ignored; write each parameter as 'name: value', indented "
-            "further than 'ros__parameters:'"
+            f"{path}: {brief(stray)} would be ignored; write each parameter as 'name: value', "
+            "indented further than 'ros__parameters:'"
         )
     named = [name for name in sections if "*" not in name]
     chosen = named if len(named) <= 1 else [n for n in named if n.endswith(f"/{node_name}")]
     if len(named) > 1 and len(chosen) != 1:
         raise InputError(
-            f"{path} has parameters for {', '.join(named)}; keep only the filter's, or call it "
-            f"'{node_name}'"
+            f"{path} has parameters for {', '.join(named)[:400]}; keep only the filter's, or "
+            f"call it '{node_name}'"
         )
     flat: dict[str, Any] = {}
     for name in sections:
