@@ -77,11 +77,12 @@ def test_each_step_of_the_csv_reader_knows_only_those_before_it():
     steps += [
         "columns",
         "aid_columns",
+        "truth_columns",
         "devices",
+        "time_unit",
         "clock",
         "layout",
         "rows",
-        "time_unit",
         "samples",
     ]
     steps += ["choice", "reader"]

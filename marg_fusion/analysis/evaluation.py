@@ -42,7 +42,7 @@ def correction(parameters: Mapping[str, Any], sensor: str) -> tuple[Array, Array
 
 def calibrated(recording: Recording, sensor: str, parameters: Mapping[str, Any]) -> Array:
     """A sensor's readings as the filter gets them."""
-    matrix, offset = correction(parameters, sensor)
+    matrix, offset = correction(recording.with_mountings(parameters), sensor)
     with np.errstate(invalid="ignore", over="ignore"):
         return (getattr(recording, sensor) - offset) @ matrix.T
 

@@ -42,20 +42,23 @@ def kind_of(path: Path) -> str:
 
 
 def open_recording(path: Paths, options: ReadOptions | None = None) -> Source:
-    """Open a bag, a .mat or .ulg file, or one or more tables, to be read in blocks, in a `with`."""
+    """Open a .mat or .ulg file, or bags or tables to join, to be read in blocks, in a `with`."""
     paths = [Path(one) for one in (path if isinstance(path, list | tuple) else [path])]
     path, options = paths[0], options or ReadOptions()
-    for one in paths:
-        if len(paths) > 1 and (kind_of(one) != "csv" or one.is_dir()):
-            raise InputError(f"only text tables can be joined, and {one} is none; name it alone")
     kind = kind_of(path)
+    for one in paths:
+        is_joinable = kind_of(one) == kind and (kind == "bag" or (kind == "csv" and one.is_file()))
+        if len(paths) > 1 and not is_joinable:
+            raise InputError(
+                f"only text tables can be joined, or else only bags, so not {one}; name it alone"
+            )
     if kind in ("mat", "ulog") and options.aids:
         warnings.warn(f"aids are read from bags and tables only, not from {path}", stacklevel=2)
     # Imported here, because the simulator's users must not pay for rosbags or SciPy.
     if kind == "bag":
         from marg_fusion.recordings.bags.reader import BagSource
 
-        return BagSource(path, options)
+        return BagSource(paths, options)
     if kind == "mat":
         from marg_fusion.recordings.mat import MatSource
 

@@ -34,6 +34,7 @@ class ReadOptions:
     mag_unit: str = ""
     rate: float = 0.0  # Hz; replaces the stamps.
     with_truth: bool = True
+    base_frame: str = ""  # Find the sensor's mounting in this frame, by the static transforms.
     device: str = ""  # Whose rows to read, of a table that has several devices'.
     needed: tuple[str, ...] = ("gyro", "accel")  # Sensors; with none, any one will do.
     needs_time: bool = True  # Else a magnetometer alone is read without any.

@@ -53,6 +53,13 @@ class AidTopics(NamedTuple):
     static_frames: FrameTree
 
 
+class Base(NamedTuple):
+    """The robot's frame, in which the output is to be."""
+
+    frame: str
+    mounting_rpy: tuple[float, float, float]
+
+
 @dataclass(frozen=True)
 class Recording:
     t: Array  # (N,) s; large stamps are counted from the first.
@@ -63,6 +70,7 @@ class Recording:
     moving: NDArray[np.bool_] | None = None  # (N,) the samples to score.
     stamp_ns: Stamps | None = None  # (N,) exactly as recorded.
     frame_id: str = "imu_link"
+    is_truth_estimated: bool = False  # It is from the device's own filter, and has its errors.
     # Only bags have these.
     received_ns: Stamps | None = None  # (N,) by the recorder's clock.
     mag_t: Array | None = None  # (M,) the magnetometer's own stamps, on the axis of `t`.
@@ -70,6 +78,7 @@ class Recording:
     covariances: tuple[Array, Array] | None = None  # (3, 3) each: the gyro's and accelerometer's.
     reference: Reference | None = None  # What `truth` was interpolated from.
     aid_topics: AidTopics | None = None
+    base: Base | None = None
     # Any format's aids, if they were asked for, as `fuse` takes them.
     speed: Array | None = None
     turn_rate: Array | None = None
@@ -89,17 +98,26 @@ class Recording:
         return self.t, self.gyro, self.accel, self.mag
 
     @property
+    def frame(self) -> str:
+        return clean_frame(self.frame_id) or "imu_link"
+
+    @property
     def aids(self) -> dict[str, Any]:
         """Those that it has, as keywords of `fuse`."""
         return {key: aid for key in AID_COLUMNS if (aid := getattr(self, key)) is not None}
 
     def with_mountings(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        """The parameters, and what the static transforms add to them about the aids."""
-        # With a mounting, the body is no frame of the bag's, and is taken to be the vehicle.
-        if self.aid_topics is None or any(parameters.get("mounting_rpy", ())):
-            return dict(parameters)
-        body = clean_frame(self.frame_id) or "imu_link"
-        return {**aid_mountings(*self.aid_topics, body, parameters), **parameters}
+        """The parameters, and what the static transforms add about the sensor and the aids."""
+        found = dict(parameters)
+        # With a given mounting, the body is no frame of the bag's, and is taken to be the vehicle.
+        if any(parameters.get("mounting_rpy", ())):
+            return found
+        if self.base:
+            found["mounting_rpy"] = self.base.mounting_rpy
+        if self.aid_topics:
+            body = self.base.frame if self.base else self.frame
+            found = aid_mountings(*self.aid_topics, body, parameters) | found
+        return found
 
     def exact_stamps_ns(self) -> Stamps:
         return np.rint(self.t * 1e9).astype(np.int64) if self.stamp_ns is None else self.stamp_ns

@@ -1,5 +1,6 @@
 """What the readers of all formats have in common."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -7,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from marg_fusion import rotation
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree, clean_frame
 from marg_fusion.pipeline.configuration.settings import SENSORS
 from marg_fusion.recordings.options import ReadOptions
-from marg_fusion.recordings.recording import Recording, Stamps, joined
+from marg_fusion.recordings.recording import Base, Recording, Stamps, joined
 from marg_fusion.recordings.units import Unit, given_unit
 from marg_fusion.rotation import Array
 
@@ -71,21 +74,38 @@ class Source:
 
     def converted(self, blocks: Iterable[Recording]) -> Iterator[Recording]:
         """In SI units, and at the given rate if there is one."""
-        count, start_ns, start_s = 0, 0, 0.0
+        count, start_ns, start_s, base = 0, 0, 0.0, None
         for block in blocks:
             if not len(block.t):
                 continue
             if not count:
                 start_ns, start_s = int(block.exact_stamps_ns()[0]), float(block.t[0])
+                base = self._base(block.frame)
             if self.options.rate:
                 elapsed_s = (count + np.arange(len(block.t))) / self.options.rate
                 stamp_ns = start_ns + np.rint(elapsed_s * 1e9).astype(np.int64)
                 block = replace(block, t=start_s + elapsed_s, stamp_ns=stamp_ns)
             count += len(block.t)
-            yield self._in_si_units(block)
+            yield replace(self._in_si_units(block), base=base)
         if not count:
             raise InputError(f"{self.path} holds no samples; check that it is the right file")
         self.share_read = 1.0
+
+    def static_frames(self) -> FrameTree:
+        return FrameTree()
+
+    def _base(self, sensor_frame: str) -> Base | None:
+        if not (frame := clean_frame(self.options.base_frame)):
+            return None
+        turn = self.static_frames().orientation(sensor_frame, frame)
+        if turn is not None:
+            return Base(frame, rotation.single_to_rpy(turn.tolist()))
+        warnings.warn(
+            f"base_frame is not applied: no static transform in {self.path} links '{frame}' and "
+            f"'{sensor_frame}'. Record /tf_static in a bag, or give mounting_rpy",
+            stacklevel=2,
+        )
+        return None
 
     def _in_si_units(self, block: Recording) -> Recording:
         with np.errstate(over="ignore"):

@@ -42,6 +42,7 @@ def add_filter_arguments(parser: argparse.ArgumentParser, *, filters: bool = Tru
         if filters or not (is_own or parameter.name == "filter"):
             _add_option(own if is_own else shared, parameter.name, _help(parameter), parameter)
     if filters:
+        parser.set_defaults(base_frame="")  # A reading option, which only --params can set.
         by_short_name = {p.name: p for spec in FILTERS.values() for p in spec.parameters}
         for name, parameter in by_short_name.items():
             _add_option(own, name, argparse.SUPPRESS, parameter)
@@ -105,7 +106,10 @@ def given_parameters(
     for name, text in texts.items():
         for full_name in _full_names(name, running):
             flat[full_name] = parse_value(DECLARED[full_name], text)
-    return {name: DECLARED[name].check(value) for name, value in flat.items() if name in DECLARED}
+    given = {name: DECLARED[name].check(value) for name, value in flat.items() if name in DECLARED}
+    if hasattr(arguments, "base_frame") and not any(given.get("mounting_rpy", ())):
+        arguments.base_frame = given.get("base_frame", "")
+    return given
 
 
 def _full_names(name: str, running: Collection[str]) -> list[str]:

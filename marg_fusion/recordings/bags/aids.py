@@ -1,6 +1,5 @@
 """A bag's aids, given to its samples as the node would have, in the order of recording."""
 
-import itertools
 import struct
 import warnings
 from collections import deque
@@ -15,12 +14,10 @@ from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, choose_topic
 from marg_fusion.pipeline.aids.topics.messages import Reading, read_message
 from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.recordings.bags.bag import Bag
-from marg_fusion.recordings.bags.decoding import deserialize
+from marg_fusion.recordings.bags.static_frames import read_static_frames
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import AidTopics, Stamps
 from marg_fusion.rotation import Array
-
-_MESSAGES_LOOKED_AT = 5000
 
 
 class BagAids:
@@ -34,18 +31,10 @@ class BagAids:
                 self.feeds[topic] = AidFeed(kind)
         # The count of samples recorded before each message, its topic, its time and its bytes.
         self._messages: deque[tuple[int, str, int, bytes]] = deque()
-        self.topics = AidTopics(tuple(self.feeds.values()), self._static_frames())
+        frames = read_static_frames(bag) if self.feeds else FrameTree()
+        self.topics = AidTopics(tuple(self.feeds.values()), frames)
         for topic, feed in self.feeds.items():
             feed.frame = self._first_frame(topic)
-
-    def _static_frames(self) -> FrameTree:
-        tree, bag = FrameTree(), self._bag
-        for name in bag.topics if self.feeds else ():
-            if name.rpartition("/")[2] == "tf_static" and bag.counts[name]:
-                for _, _, data in itertools.islice(bag.messages([name]), _MESSAGES_LOOKED_AT):
-                    for link in getattr(deserialize(bag.topics[name], data), "transforms", ()):
-                        tree.add(link)
-        return tree
 
     def _first_frame(self, topic: str) -> str:
         """It must be known before the first block is fused, even if the topic begins later."""

@@ -1,5 +1,6 @@
 """The topics and raw messages of any ROS bag, whole or cut off."""
 
+import heapq
 import re
 import shutil
 import sqlite3
@@ -8,6 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +26,31 @@ _FILE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3|bag)(?:\.zstd|\.active)?
 
 
 class Bag:
-    """Use it in a `with`."""
+    """Use it in a `with`. Several bags are read as if one recorder had made them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *more: Path) -> None:
         self.path = path
         self.topics: dict[str, Topic] = {}
         self.counts: Counter[str] = Counter()
         with ExitStack() as resources:
-            self._parts = [_Part(file, resources) for file in _storage_files(path)]
+            self._parts = {
+                one: [_Part(file, resources) for file in _storage_files(one)]
+                for one in (path, *more)
+            }
+            for one, parts in self._parts.items():
+                self._add_topics(one, parts)
             self._resources = resources.pop_all()
-        for part in self._parts:
+
+    def _add_topics(self, path: Path, parts: list["_Part"]) -> None:
+        earlier = dict(self.topics)
+        for part in parts:
+            for name in part.topics.keys() & earlier.keys():
+                own, other = part.topics[name], earlier[name]
+                if (own.msgtype, own.is_ros1) != (other.msgtype, other.is_ros1):
+                    raise InputError(
+                        f"{name} has another type or ROS version in {path} than in the bags before "
+                        "it, so they cannot be joined; name bags of one recording"
+                    )
             self.topics = part.topics | self.topics
             self.counts += part.counts
 
@@ -45,8 +62,21 @@ class Bag:
 
     def messages(self, names: Collection[str]) -> Iterator[Message]:
         """The messages of these topics, in the order they were recorded."""
-        for part in self._parts:
-            yield from part.messages(names)
+        bags = [_chained(parts, names) for parts in self._parts.values()]
+        return bags[0] if len(bags) == 1 else heapq.merge(*bags, key=itemgetter(1))
+
+    def spans_ns(self, name: str) -> dict[Path, tuple[int, int]]:
+        """For each bag that has the topic, the recorder's first and last time of it."""
+        spans: dict[Path, tuple[int, int]] = {}
+        for path, parts in self._parts.items():
+            for _, time_ns, _ in _chained(parts, [name]):
+                spans[path] = spans.get(path, (time_ns,))[0], time_ns
+        return spans
+
+
+def _chained(parts: list["_Part"], names: Collection[str]) -> Iterator[Message]:
+    for part in parts:
+        yield from part.messages(names)
 
 
 def _storage_files(path: Path) -> list[Path]:

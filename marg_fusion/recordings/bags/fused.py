@@ -44,7 +44,7 @@ def write_bag(
         if isinstance(source, BagSource):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Any damage was reported when the source opened.
-                bag = stack.enter_context(Bag(source.path))
+                bag = stack.enter_context(Bag(*source.files))
             copy = BagCopy(bag)
             for topic in copy.topics.values():
                 writer.add_topic(topic)
@@ -62,12 +62,6 @@ class _Outputs:
         self._namespace = "/"
         self._needs_inputs = True
         self._children: set[str] = set()  # Frames that have a parent already.
-        if values["base_frame"]:
-            warnings.warn(
-                "base_frame applies only to the live node, so the output is in the IMU's frame; "
-                "give the sensor's attitude on the robot as mounting_rpy",
-                stacklevel=2,
-            )
 
     def make_room(self, bag: Bag, imu_topic: str) -> None:
         """Keep clear of the topics and frames that the input uses."""
@@ -107,7 +101,9 @@ class _Outputs:
     def _estimates(
         self, recording: Recording, estimate: Estimate, stamp_ns: Stamps, rows: slice
     ) -> Iterator[Series]:
-        values, frame = self._values, recording.frame_id.strip("/") or "imu_link"
+        values = recording.with_mountings(self._values)
+        is_in_base = recording.base or any(values["mounting_rpy"])
+        frame = (is_in_base and values["base_frame"].strip("/")) or recording.frame
         orientation, bias = estimate.orientation[rows], estimate.gyro_bias[rows]
         readings, covariances = {}, []
         stated = recording.covariances or (np.zeros((3, 3)),) * 2

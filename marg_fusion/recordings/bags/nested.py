@@ -21,8 +21,8 @@ _DEEPEST = 4
 
 
 class UnwrappedBag(Bag):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, *paths: Path) -> None:
+        super().__init__(*paths)
         self._stores: dict[str, Any] = {}
         for topic in list(self.topics.values()):
             if topic.msgtype in typestore().fielddefs:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.recordings.bags import topic_choice
 from marg_fusion.recordings.bags.aids import BagAids
 from marg_fusion.recordings.bags.bag import Bag
@@ -20,9 +21,12 @@ from marg_fusion.recordings.bags.decoding import (
     decode,
     orientations,
 )
+from marg_fusion.recordings.bags.joining import check_joined
 from marg_fusion.recordings.bags.messages import IMU
 from marg_fusion.recordings.bags.nested import UnwrappedBag
 from marg_fusion.recordings.bags.sensor_topics import choose_sensors
+from marg_fusion.recordings.bags.static_frames import read_static_frames
+from marg_fusion.recordings.bags.truth_topic import choose_truth, is_estimate
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording, Reference, Stamps, unit_quaternions
 from marg_fusion.recordings.source import BLOCK_SAMPLES, Source, TimeAxis, gathered
@@ -70,7 +74,7 @@ class _Sensor:
         self.imu = next(iter(self.sources.values()))  # Its messages are the samples.
         self.aids = BagAids(bag, options)
         self.truth, self._truth_frame = (
-            topic_choice.choose_truth(bag, self.imu, options.truth_topic, self.aids.feeds)
+            choose_truth(bag, self.imu, options.truth_topic, self.aids.feeds)
             if options.with_truth
             else ("", "")
         )
@@ -125,6 +129,7 @@ class _Sensor:
             received_ns=received_ns[:count],
             covariances=(self._covariances["gyro"], self._covariances["accel"]),
             reference=self._reference() if self._poses else None,
+            is_truth_estimated=bool(self.truth) and is_estimate(self._bag, self.truth),
             aid_topics=self.aids.topics if self.aids.feeds else None,
             **parts,
         )
@@ -177,11 +182,14 @@ class _Sensor:
 
 
 class BagSource(Source):
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        super().__init__(path, options)
+    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
+        super().__init__(paths[0], options)
+        self.files = list(dict.fromkeys(paths))
         with self.resources:
-            self._bag = bag = self.resources.enter_context(UnwrappedBag(path))
+            self._bag = bag = self.resources.enter_context(UnwrappedBag(*self.files))
             self._sensor = sensor = _Sensor(bag, options, TimeAxis())
+            if len(self.files) > 1:
+                check_joined(bag, self.files, sensor.imu, sensor.topics)
             self.resources = self.resources.pop_all()
         self.imu_topic = sensor.imu
         roles = {name: sensor.sources.get(name, "") for name in ("gyro", "accel")}
@@ -193,7 +201,16 @@ class BagSource(Source):
         for role, topic in roles.items():
             found = topic and f"{topic} ({bag.topics[topic].msgtype}, {bag.counts[topic]} messages)"
             self.guesses.append(f"{role}: {found or 'none'}")
+        if options.with_truth and not (sensor.truth or options.truth_topic):
+            self.guesses += [
+                f"{topic} is not taken for the truth; if it is, give --truth-topic {topic}"
+                for topic in topic_choice.of_type(bag, *topic_choice.ORIENTATION_FIELDS)[:3]
+                if topic not in sensor.aids.feeds
+            ]
         self.guesses += [f"{name}: in {unit.name}" for name, unit in self.units.items()]
+
+    def static_frames(self) -> FrameTree:
+        return read_static_frames(self._bag)
 
     def _read(self) -> Iterator[Recording]:
         sensor, blocks = self._sensor, 0
@@ -249,7 +266,7 @@ def read_imus(
 def read_bag_reference(path: Path, options: ReadOptions) -> tuple[Stamps, Array, list[str]]:
     """Stamps, quaternions and the guesses made, from a bag that need hold nothing else."""
     with Bag(path) as bag:
-        topic, frame = topic_choice.choose_truth(bag, "", options.truth_topic)
+        topic, frame = choose_truth(bag, "", options.truth_topic)
         poses = [
             (time_ns if options.use_bag_time else stamp_ns, q)
             for _, time_ns, data in bag.messages([topic])

@@ -1,8 +1,7 @@
-"""Which of a bag's topics hold the IMU, its magnetometer and the truth."""
+"""Which of a bag's topics hold the IMU and its magnetometer."""
 
 import itertools
 import operator
-from collections.abc import Collection
 
 from marg_fusion.errors import InputError
 from marg_fusion.recordings.bags.bag import Bag
@@ -17,7 +16,7 @@ ORIENTATION_FIELDS = {
     "geometry_msgs/msg/TransformStamped": "transform.rotation",
     "nav_msgs/msg/Odometry": "pose.pose.orientation",
 }
-# Read as the truth only when named: these more often hold some other filter's estimate.
+# These more often hold some other filter's estimate.
 NAMED_ORIENTATION_FIELDS = {IMU: "orientation", TF: "transform.rotation", "tf/msg/tfMessage": ""}
 
 
@@ -43,7 +42,7 @@ def named(bag: Bag, given: str, option: str, *msgtypes: str) -> str:
     )
 
 
-def _only(bag: Bag, choices: list[str], what: str, option: str) -> str:
+def only(bag: Bag, choices: list[str], what: str, option: str) -> str:
     if len(choices) > 1:
         raise InputError(
             f"{bag.path} has several {what} topics; choose with {option} from "
@@ -71,7 +70,7 @@ def likeness(first: str, second: str) -> tuple[int, bool]:
     return shared, first.rpartition("/")[0] == second.rpartition("/")[0]
 
 
-def _nearest(bag: Bag, imu: str, choices: list[str]) -> list[str]:
+def nearest(bag: Bag, imu: str, choices: list[str]) -> list[str]:
     """Those whose names begin most like the IMU's, without those that are nearer another IMU."""
     others = [other for other in imu_choices(bag) if other not in (imu, f"{imu}_raw")]
     own = [c for c in choices if all(likeness(c, imu) >= likeness(c, o) for o in others)]
@@ -89,19 +88,4 @@ def choose_mag(bag: Bag, imu: str, given: str) -> str:
     choices = (choices if is_nested else _outermost(choices)) or [
         name for name in of_type(bag, VECTOR3) if name.rpartition("/")[2].startswith("mag")
     ]
-    return _only(bag, _nearest(bag, imu, choices), "magnetometer", "--mag-topic")
-
-
-def choose_truth(bag: Bag, imu: str, given: str, aids: Collection[str] = ()) -> tuple[str, str]:
-    """The topic and, for transforms, the child frame. An aid is the truth only if named so."""
-    if given.lower() == NONE:
-        return "", ""
-    if not given:
-        poses = [name for name in of_type(bag, *ORIENTATION_FIELDS) if name not in aids]
-        choices = _nearest(bag, imu, poses)
-        return _only(bag, choices, "pose", "--truth-topic (or none)"), ""
-    topic, _, frame = given.partition(":")
-    topic = named(bag, topic, "--truth-topic", *ORIENTATION_FIELDS, *NAMED_ORIENTATION_FIELDS)
-    if bag.topics[topic].msgtype.lower().endswith("/tfmessage") and not frame:
-        raise InputError(f"--truth-topic: name the tracked frame too, as in {topic}:imu_link")
-    return topic, frame
+    return only(bag, nearest(bag, imu, choices), "magnetometer", "--mag-topic")

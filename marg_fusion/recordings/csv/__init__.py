@@ -6,7 +6,7 @@ Reading is one pass of steps. Each takes what the one before it made, and change
 2. `table`: the separator, the header, and the line where the data begin.
 3. `header`: the columns' names in plain words. `programs` has what is known of each program.
 4. `columns`: which hold a quantity, and in what unit. `names` knows what headers call things, and
-   `aid_columns` does the same for the aids.
+   `aid_columns` and `truth_columns` do the same for the aids and the truth.
 5. `devices`: whose rows are read.
 6. `clock`: where the time is.
 7. `layout`: all that, for one stream of samples.

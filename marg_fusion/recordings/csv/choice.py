@@ -1,7 +1,8 @@
 """Which of a recording's tables, and which of its columns, each quantity is read from."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from marg_fusion.recordings.csv.columns import (
 from marg_fusion.recordings.csv.header import Header, parted_by_sensor, read_header
 from marg_fusion.recordings.csv.table import find_table
 from marg_fusion.recordings.csv.text import read_text
+from marg_fusion.recordings.csv.truth_columns import find_truth
 from marg_fusion.recordings.folders import tables_in
 from marg_fusion.recordings.options import NONE, ReadOptions
 
@@ -56,6 +58,8 @@ def read_headers(paths: Sequence[Path], options: ReadOptions) -> list[Header]:
 def choose(headers: list[Header], options: ReadOptions) -> dict[str, Place]:
     """The sensors in their order, and then whatever else is to be read."""
     places: dict[str, Place] = {}
+    refusals: list[str] = []  # Gathered, so that one more try can settle them all.
+    missing = []
     for sensor in SENSORS:
         try:
             if place := _find(headers, sensor, _given(options, sensor), places):
@@ -63,26 +67,41 @@ def choose(headers: list[Header], options: ReadOptions) -> dict[str, Place]:
                 places[sensor] = place
                 if sensor == "accel":
                     places |= _gravity(headers, places, options)
+            elif sensor in options.needed:
+                missing.append(sensor)
         except InputError as error:
-            is_spare = options.needed and sensor not in (*options.needed, "mag")
-            if not is_spare or _given(options, sensor):
-                raise
             places.pop(sensor, None)
-            warnings.warn(f"the {sensor} is left out: {error}", stacklevel=2)
-        if sensor in options.needed and sensor not in places:
-            raise _missing(headers, sensor)
-    if not places:
-        raise _missing(headers, "")
-    header = next(iter(places.values())).header
-    if options.with_truth and (found := find_columns(header, "truth", options.truth_columns)):
-        places["truth"] = Place(header, found)
+            if not options.needed or sensor in (*options.needed, "mag") or _given(options, sensor):
+                refusals.append(str(error))
+            else:
+                warnings.warn(f"the {sensor} is left out: {error}", stacklevel=2)
+    if missing or not (places or refusals):
+        refusals.append(_missing(headers, missing))
+    lead = next((place.header for place in places.values()), headers[0])
+    if options.with_truth:
+        with _noting(refusals):
+            if truth := find_truth(lead, headers, options.truth_columns):
+                places["truth"] = Place(*truth)
     for kind in filter(options.wants, AID_KINDS):
-        places |= _aid(headers, kind, options)
+        with _noting(refusals):
+            places |= _aid(headers, kind, options, places)
+    if refusals:
+        raise InputError("\n".join(refusals))
     _require_distinct(places)
     return places
 
 
-def _aid(headers: list[Header], kind: AidKind, options: ReadOptions) -> dict[str, Place]:
+@contextmanager
+def _noting(refusals: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        refusals.append(str(error))
+
+
+def _aid(
+    headers: list[Header], kind: AidKind, options: ReadOptions, chosen: dict[str, Place]
+) -> dict[str, Place]:
     places = {}
     for keyword in kind.keywords:
         if (given := options.columns_of(keyword)).lower() == NONE:
@@ -96,6 +115,7 @@ def _aid(headers: list[Header], kind: AidKind, options: ReadOptions) -> dict[str
                 errors.append(error)
         if errors and not (found and given):
             raise errors[0]
+        found = [p for p in found if not _taken(p.header, chosen) & set(p.columns)] or found
         if len(found) > 1:
             raise InputError(
                 f"several files could hold the {keyword}: "
@@ -114,6 +134,10 @@ def _aid(headers: list[Header], kind: AidKind, options: ReadOptions) -> dict[str
     return places
 
 
+def _taken(header: Header, chosen: dict[str, Place]) -> set[int]:
+    return {c for place in chosen.values() if place.header is header for c in place.columns}
+
+
 def _given(options: ReadOptions, sensor: str) -> str:
     return str(getattr(options, f"{sensor}_columns"))
 
@@ -123,14 +147,13 @@ def _find(
 ) -> Place | None:
     places, errors = [], []
     for header in headers:
-        taken = {c for place in chosen.values() if place.header is header for c in place.columns}
         try:
             found = find_columns(header, quantity, given)
         except InputError as error:
             errors.append(error)
             continue
         is_bare = found and names.names_only_an_axis(header.names[found[0]])
-        if found and not (is_bare and not given and taken & set(found)):
+        if found and not (is_bare and not given and _taken(header, chosen) & set(found)):
             places.append(Place(header, found))
     if errors and not places:
         raise errors[0]
@@ -144,6 +167,7 @@ def _find(
             quantity == "accel" and names.sensor_of_file(stem, "") == "gravity",
             not header.program.name,
             not any(header is other.header for other in chosen.values()),
+            not any(names.meaning_of(name, "accel") for name in header.meanings),  # No IMU's.
         )
 
     grades = list(map(grade, places)) if len(places) > 1 else [()] * len(places)
@@ -190,22 +214,23 @@ def _gravity(
     return {}
 
 
-def _missing(headers: list[Header], sensor: str) -> InputError:
-    first, word = headers[0], sensor or "gyro"
+def _missing(headers: list[Header], sensors: list[str]) -> str:
+    """With no `sensors`, any would have done."""
+    first, (word, *others) = headers[0], sensors or ["gyro"]
+    what = " or ".join(sensors) or "sensor"
+    likewise = f", and likewise for {' and '.join(others) or 'accel or mag'}" * (len(sensors) != 1)
     advice = next((f". {h.program.advice}" for h in headers if h.program.advice), "")
     if len(headers) > 1:
         files = ", ".join(header.origin for header in headers[:30])
-        return InputError(
-            f"found no {sensor or 'sensor'} in {files}; name its file {word}.csv, or head its "
-            f"columns {word}_x, {word}_y and {word}_z{advice}"
+        return (
+            f"found no {what} in {files}; name its file {word}.csv, or head its columns {word}_x, "
+            f"{word}_y and {word}_z{likewise}{advice}"
         )
     if any(map(names.names_a_sensor, first.meanings)):
         advice += ". If it is in another file, name that too, or their folder"
-    return InputError(
-        f"found no {sensor or 'sensor'} columns in {first.path}; head them {word}_x, {word}_y and "
-        f"{word}_z, or give --{word}-columns X,Y,Z by name or number"
-        + ", and likewise for accel or mag" * (not sensor)
-        + f"{advice}. {first.list_columns()}"
+    return (
+        f"found no {what} columns in {first.path}; head them {word}_x, {word}_y and {word}_z, or "
+        f"give --{word}-columns X,Y,Z by name or number{likewise}{advice}. {first.list_columns()}"
     )
 
 

@@ -10,13 +10,17 @@ from marg_fusion.recordings.csv.cells import clock_seconds
 from marg_fusion.recordings.csv.columns import header_unit, named_column
 from marg_fusion.recordings.csv.header import Header, matches
 from marg_fusion.recordings.csv.stated_rate import mentioned_rate_hz
+from marg_fusion.recordings.csv.time_unit import usual_step
 from marg_fusion.recordings.options import NONE, ReadOptions
 from marg_fusion.recordings.units import Unit, given_unit, si_unit
 from marg_fusion.rotation import Array
 
 DAY_S = 86_400
 _FRACTIONS = [given_unit("time", name) for name in ("ms", "us", "ns")]
-_FINE, _COARSE, _STUCK = range(3)
+_EVEN, _BUNCHED, _COARSE, _STUCK = range(4)
+_BUNCHED_SHARE = 0.2  # Of the steps, under half the usual one.
+# Where counters overflow; the last two are of micros(), divided down to ms or s.
+_COUNTER_WRAPS = (2**16, 2**24, 2**32, 2**32 / 1e3, 2**32 / 1e6)
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,14 @@ def evenly(rate_hz: float, reason: str) -> Clock:
     return Clock((), Unit(f"periods of {rate_hz:g} Hz", 1 / rate_hz), reason)
 
 
-def find_clock(header: Header, sensors: list[int], options: ReadOptions) -> Clock | None:
-    """The time of the rows that have values in the columns `sensors`."""
+def find_clock(
+    header: Header, sensors: list[int], options: ReadOptions, is_shared: bool = False
+) -> Clock | None:
+    """The time of the rows that have values in the columns `sensors`.
+
+    A sensor's own clock is better than the bunched one of its host, unless the time `is_shared`
+    with other files, which may know only the host's.
+    """
     if options.time_column.lower() == NONE:
         return None
     samples = header.with_values_in(sensors)
@@ -50,9 +60,13 @@ def find_clock(header: Header, sensors: list[int], options: ReadOptions) -> Cloc
     fractions = {column for clock in clocks for column in clock.columns[1:]}
     paces = {clock: _pace(samples, clock) for clock in clocks if clock.columns[0] not in fractions}
     if running := [clock for clock, pace in paces.items() if pace != _STUCK]:
+        finest = _BUNCHED if is_shared else _EVEN
         best = min(
             running,
-            key=lambda c: (names.only_hints_at_time(header.meanings[c.columns[0]]), paces[c]),
+            key=lambda c: (
+                names.only_hints_at_time(header.meanings[c.columns[0]]),
+                max(paces[c], finest),
+            ),
         )
         return _with_unit(samples, best, options)
     if rate_hz := header.stated_rate_hz:
@@ -99,11 +113,15 @@ def _pace(header: Header, clock: Clock) -> int:
     times = _times(header, clock.columns[0], _counts_ms(header, clock.columns[0]))
     if clock.fraction:
         times = times + header.numbers(clock.columns[1]) * clock.fraction.to_si
-    steps = np.diff(times[np.isfinite(times)])
+    steps = np.diff(times := times[np.isfinite(times)])
     forward, backward = np.sum(steps > 0), np.sum(steps < 0)
     if len(steps) and forward <= 2 * backward:
         return _STUCK
-    return _FINE if 2 * forward >= len(steps) else _COARSE
+    if 2 * forward < len(steps):
+        return _COARSE
+    return (
+        _BUNCHED if np.sum(steps < usual_step(times) / 2) > _BUNCHED_SHARE * len(steps) else _EVEN
+    )
 
 
 def _counts_ms(header: Header, column: int) -> bool:
@@ -184,7 +202,7 @@ def _given(header: Header, given: str) -> Clock:
 def _with_unit(header: Header, clock: Clock, options: ReadOptions) -> Clock:
     column, program = clock.columns[0], header.program
     is_programs = any(matches(pattern, header.names[column]) for pattern in program.times)
-    clock = replace(clock, wraps=program.wraps if is_programs and program.wraps else (2**32,))
+    clock = replace(clock, wraps=program.wraps if is_programs and program.wraps else _COUNTER_WRAPS)
     if options.time_unit:
         unit = given_unit("time", options.time_unit)
         if clock.fraction and unit in _FRACTIONS:

@@ -57,7 +57,8 @@ def find_columns(header: Header, quantity: str, given: str = "") -> list[int]:
         choices = "; ".join(header.label([column for _, column in found]) for found in best)
         raise InputError(
             f"{header.path} has several sets of columns that could be the {quantity}: {choices}. "
-            f"Choose with {option_for(quantity)}, by name or number"
+            f"Choose by name or number, as with {option_for(quantity)} "
+            + ",".join(str(dict(reversed(best[0]))[axis] + 1) for axis in axes)
         )
     return [dict(best[0])[axis] for axis in axes]
 

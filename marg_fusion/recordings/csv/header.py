@@ -1,6 +1,7 @@
 """Step 3: what a table's columns are called in plain words, by its program or its file's name."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -50,10 +51,8 @@ def parted_by_sensor(table: Table) -> list[Table]:
     """A table for each sensor, where a column says which of them a row's x, y and z are from."""
     if sum(map(names.is_bare_axis, table.names)) == 3:
         for column in range(len(table.names)):
-            kinds = set(table.first_cells(column))
-            if len(kinds) > _MOST_SENSORS:
-                continue
-            sensors = sorted(kind for kind in kinds if names.sensor_of_file(kind, ""))
+            kinds = Counter(table.first_cells(column))
+            sensors = _sensors_among(dict(kinds.most_common(_MOST_SENSORS)))
             # One alone may be the label of a manoeuvre, such as "acceleration".
             if len({names.sensor_of_file(kind, "") for kind in sensors}) > 1:
                 return [
@@ -61,10 +60,29 @@ def parted_by_sensor(table: Table) -> list[Table]:
                         table,
                         first_rows=[r for r in table.first_rows if r[column : column + 1] == [own]],
                         only=(column, own),
+                        siblings=tuple(sensors),
                     )
                     for own in sensors
                 ]
     return [table]
+
+
+def _sensors_among(counts: dict[str, int]) -> list[str]:
+    """The labels that name a sensor, without rare ones such as "gyr" among many "gyro"."""
+    sensor_of = {label: found for label in counts if (found := names.sensor_of_file(label, ""))}
+    return sorted(
+        label
+        for label, sensor in sensor_of.items()
+        if not any(
+            sensor_of[other] == sensor and is_rare(counts[label], counts[other])
+            for other in sensor_of
+        )
+    )
+
+
+def is_rare(count: int, among: int) -> bool:
+    """Whether rows with some label are so few that the label was probably garbled."""
+    return count <= max(among / 100, min(3, among / 10))
 
 
 def matches(pattern: str, name: str) -> re.Match[str] | None:

@@ -28,6 +28,10 @@ def without_labels(lines: list[str], labels: Labels) -> list[str]:
     return [",".join(values) if own == labels else line for line, (own, values) in parts]
 
 
+def shares_a_label(line: str, labels: Labels) -> bool:
+    return bool({*_parted(line)[0][:-1]} & {*labels[:-1]})
+
+
 def column_names(labels: Labels) -> list[str]:
     """A unit stands after its value, and so ahead of the next name."""
     names = list(labels[:1])

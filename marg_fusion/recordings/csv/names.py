@@ -20,7 +20,8 @@ _TIME_UNIT = r"[mun]s|[mun]?secs?|(?:milli|micro|nano)(?:s|secs?|seconds?)?|seco
 _DURATION = {"delta", "dt", "step", "interval", "period", "diff", "duration", "relative"}
 _DERIVED = {"cov", "covariance", "bias", "offset", "std", "stddev", "var", "variance", "error"}
 _SECOND_BEST = {"filtered", "twist", "cmd", "uncalibrated", "uncal", "high", "watch", "wrist"}
-_SECOND_BEST |= {"headphone"}
+_ODOMETRY = {"odom", "odometry", "wheel", "wheels"}
+_SECOND_BEST |= {"headphone", *_ODOMETRY}
 _GRAVITY = r"(g|grav|gravity)\b"
 _WITH_GRAVITY = re.compile(rf"\btotal\b|\b(with|incl|including|plus) {_GRAVITY}")
 _WITHOUT_GRAVITY = re.compile(
@@ -30,6 +31,7 @@ _WITHOUT_GRAVITY = re.compile(
 _OWNER = r"device|dev|sensor|imu|node|board|module|tracker|unit|chip"
 _IDENTITY = r"id|name|tag|no|nr|num|number|index|idx|address|addr|mac|serial|sn"
 _TRUTH = {"true", "truth", "ref", "reference", "gt", "vicon", "mocap", "optitrack", "opt"}
+_TRUTH |= {"groundtruth", "qualisys", "vrpn"}
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _STEMS = "|".join(pattern for pair in _WORDS.values() for pattern in pair)
 
@@ -54,6 +56,8 @@ def meaning_of(name: str, quantity: str) -> tuple[tuple[int, tuple[str, ...]], s
     """The group that the column would be in, as rank (least is best) and name, and its axis."""
     words = _words(name)
     if _DERIVED & set(words):
+        return None
+    if quantity == "truth" and _ODOMETRY & set(words) and not _TRUTH & set(words):
         return None
     if quantity == "truth" and words[-2:-1] == ["q"] and words[-1] in tuple("0123"):
         words[-1] = "wxyz"[int(words[-1])]
@@ -111,6 +115,10 @@ def says_linear(name: str) -> bool:
 def is_second_best(name: str) -> bool:
     """A sensor's readings at another stage, or a second sensor of its kind."""
     return bool(_SECOND_BEST & set(_words(name)))
+
+
+def says_truth(name: str) -> bool:
+    return bool(_TRUTH & set(_words(name)))
 
 
 def is_bare_axis(name: str) -> bool:

@@ -62,6 +62,7 @@ _MT_MANAGER = Program(
     columns={
         r"gyr_([xyz])": r"gyro \1 (rad/s)",
         r"acc_([xyz])": r"accel \1 (m/s^2)",
+        r"(roll|pitch|yaw)": r"\1 (deg)",
         r"(acc|gyr)_?hr_([xyz])": r"uncalibrated \1 \2",
     },
     times=("sampletimefine.*",),
@@ -73,7 +74,11 @@ _MT_MANAGER = Program(
 _DOT = Program(
     "Movella DOT",
     marks=("sampletimefine.*",),
-    columns={r"gyr_([xyz])": r"gyro \1 (deg/s)", r"acc_([xyz])": r"accel \1 (m/s^2)"},
+    columns={
+        r"gyr_([xyz])": r"gyro \1 (deg/s)",
+        r"acc_([xyz])": r"accel \1 (m/s^2)",
+        **{"euler_x": "roll (deg)", "euler_y": "pitch (deg)", "euler_z": "yaw (deg)"},
+    },
     times=("sampletimefine.*",),
     tick_s=1e-6,
     counter="packetcounter",
@@ -130,6 +135,7 @@ PROGRAMS = (
     replace(_DOT, least_step=4000.0),  # It reaches 120 Hz; an MT would be under 2.5 Hz.
     _MT_MANAGER,
     _PX4,
+    replace(_PX4, marks=("timestamp", r"q\[0\]"), columns={r"q\[([0-3])\]": r"q \1"}),
     Program(
         "WitMotion",
         marks=(r"asx\s*\(.*|角速度x.*|chip ?time.*",),

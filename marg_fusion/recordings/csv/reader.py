@@ -13,7 +13,7 @@ from marg_fusion.pipeline.configuration.settings import SENSORS
 from marg_fusion.recordings.csv.aid_columns import aid_unit
 from marg_fusion.recordings.csv.choice import Place, choose, read_headers
 from marg_fusion.recordings.csv.clock import Clock, evenly, find_clock
-from marg_fusion.recordings.csv.columns import find_columns, header_unit, sensor_unit
+from marg_fusion.recordings.csv.columns import header_unit, sensor_unit
 from marg_fusion.recordings.csv.devices import find_device
 from marg_fusion.recordings.csv.header import Header, read_header
 from marg_fusion.recordings.csv.layout import Layout
@@ -21,8 +21,14 @@ from marg_fusion.recordings.csv.names import names_a_sensor
 from marg_fusion.recordings.csv.samples import Samples
 from marg_fusion.recordings.csv.table import find_table
 from marg_fusion.recordings.csv.text import read_text
+from marg_fusion.recordings.csv.truth_columns import (
+    as_quaternions,
+    describe_truth,
+    find_truth_columns,
+    is_estimate,
+)
 from marg_fusion.recordings.options import ReadOptions
-from marg_fusion.recordings.recording import Recording, Stamps, unit_quaternions
+from marg_fusion.recordings.recording import Recording, Stamps
 from marg_fusion.recordings.source import Source, TimeAxis
 from marg_fusion.recordings.streams import CONTINUOUS, join
 from marg_fusion.recordings.units import Unit
@@ -45,6 +51,7 @@ class CsvSource(Source):
         layouts = _layouts(places, options)
         places = {q: p for q, p in places.items() if any(q in one.quantities for one in layouts)}
         self._is_one_file = len(headers) == 1
+        self._truth = places.get("truth")
         self._gravity_scale = 1.0
         self._sure_units: dict[str, Unit] = {}
         quantities = (*SENSORS, "truth") if options.with_truth else SENSORS
@@ -79,7 +86,7 @@ class CsvSource(Source):
         header, columns = places[quantity]
         text = f"{quantity}: {self._label(places[quantity])}"
         if quantity == "truth":
-            return text
+            return text + describe_truth(header, columns)
         unit, reason = (
             (self.units[quantity], f"--{quantity}-unit")
             if quantity in self.units
@@ -119,15 +126,18 @@ class CsvSource(Source):
     def _read(self) -> Iterator[Recording]:
         axis, lead = TimeAxis(), next(iter(self._samples.values()))
         streams = {name: samples.pieces() for name, samples in self._samples.items()}
+        is_estimated = self._truth is not None and is_estimate(*self._truth)
         for stamp_ns, found in join(streams, self.path):
             if "gravity" in found:
                 found["accel"] = found["accel"] + self._gravity_scale * found.pop("gravity")
-            if "truth" in found:
-                found["truth"] = unit_quaternions(found["truth"])
+            if self._truth:
+                found["truth"] = as_quaternions(*self._truth, found["truth"])
             for keyword in found.keys() & AID_COLUMNS.keys():
                 found[keyword] = _as_aid(found[keyword])
             self.share_read = lead.share_read
-            yield Recording.of(axis.seconds(stamp_ns), stamp_ns=stamp_ns, **found)
+            yield Recording.of(
+                axis.seconds(stamp_ns), stamp_ns=stamp_ns, is_truth_estimated=is_estimated, **found
+            )
 
 
 def _as_aid(values: Array) -> Array:
@@ -156,12 +166,13 @@ def _layouts(places: dict[str, Place], options: ReadOptions) -> list[Layout]:
     of_sample = [c for name in together if name in (first, *CONTINUOUS) for c in together[name]]
     parts = [(lead.header, together, of_sample)]
     parts += [(h, {name: c}, c) for name, (h, c) in places.items() if name not in together]
-    layouts, untimed = [], []
+    layouts, untimed, files = [], [], {header.path for header, _, _ in parts}
     for header, quantities, of_sample in parts:
         given = options.device if header is lead.header else ""
         own, device = find_device(header, of_sample, options.device, is_required=bool(given))
         # Streams are joined by their times, even if --rate then replaces those.
-        clock = None if options.rate and len(parts) == 1 else find_clock(own, of_sample, options)
+        is_even = options.rate and len(parts) == 1
+        clock = None if is_even else find_clock(own, of_sample, options, len(files) > 1)
         untimed += [header] * (clock is None)
         clock = clock or evenly(
             options.rate or _UNTIMED_HZ, "--rate" if options.rate else "not needed"
@@ -192,7 +203,7 @@ def _are_apart(header: Header, first: list[int], second: list[int]) -> bool:
 def read_csv_reference(path: Path, options: ReadOptions) -> tuple[Stamps, Array, list[str]]:
     """Stamps, quaternions and the guesses made, from a table that need hold nothing else."""
     header = read_header(find_table(read_text(path, options.encoding), options.separator))
-    if not (columns := find_columns(header, "truth", options.truth_columns)):
+    if not (columns := find_truth_columns(header, options.truth_columns)):
         raise InputError(
             f"found no quaternion in {path}; head its columns qw, qx, qy and qz, or give "
             f"--truth-columns W,X,Y,Z. {header.list_columns()}"
@@ -205,5 +216,6 @@ def read_csv_reference(path: Path, options: ReadOptions) -> tuple[Stamps, Array,
         raise InputError(f"{path} has no values under {header.label(columns)}; check the export")
     stamp_ns = np.concatenate([piece.stamp_ns for piece in pieces])
     truth = np.concatenate([piece.values["truth"] for piece in pieces])
-    guesses = [samples.text_guess, f"time: {samples.time_guess}", f"truth: {header.label(columns)}"]
-    return stamp_ns, unit_quaternions(truth), guesses
+    where = header.label(columns) + describe_truth(header, columns)
+    guesses = [samples.text_guess, f"time: {samples.time_guess}", f"truth: {where}"]
+    return stamp_ns, as_quaternions(header, columns, truth), guesses

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from marg_fusion.recordings.csv.cells import (
     split,
 )
 from marg_fusion.recordings.csv.devices import listed, several_devices
+from marg_fusion.recordings.csv.header import is_rare
 from marg_fusion.recordings.csv.layout import Layout
 from marg_fusion.recordings.csv.text import Block
 from marg_fusion.rotation import Array
@@ -52,7 +54,8 @@ class _Parser:
         self._wanted = [*layout.clock.columns[:1], *self._columns]
         self._comma_columns = layout.with_decimal_commas()
         self._width, self._named = layout.table.usual_width, layout.table.named_width
-        self._devices: set[str] = set()
+        self._devices: Counter[str] = Counter()  # Of the rows, as are
+        self._sensors: Counter[str] = Counter()  # these.
         self._text_lines: list[int] = []
         self._short_line: tuple[int, int] | None = None  # Forgiven only if it is the last.
 
@@ -68,7 +71,7 @@ class _Parser:
         if (device := self._layout.device) and device.name not in self._devices:
             raise InputError(
                 f"--device: {self._table.path} has no rows of {device.name!r}; choose from "
-                + listed(sorted(self._devices - {""}))
+                + listed(sorted(self._devices.keys() - {""}))
             )
 
     def warn_of_lines_left_out(self) -> None:
@@ -84,6 +87,20 @@ class _Parser:
                 f"the first at line {self._text_lines[0]}",
                 stacklevel=2,
             )
+        self._warn_of_garbled("sensor", self._sensors, table.siblings)
+        if (device := self._layout.device) and device.is_chosen:
+            self._warn_of_garbled("device", self._devices, (device.name, ""))
+
+    def _warn_of_garbled(self, what: str, counts: Counter[str], known: tuple[str, ...]) -> None:
+        most = max(counts.values(), default=0)
+        if rare := [
+            own for own, count in counts.items() if own not in known and is_rare(count, most)
+        ]:
+            warnings.warn(
+                f"{self._table.path}: left out {sum(counts[own] for own in rare)} rows whose "
+                f"{what} is unknown or garbled: {listed([own[:20] for own in rare[:5]])}",
+                stacklevel=2,
+            )
 
     def _parse_clean(self, lines: list[str]) -> Rows | None:
         separator = self._table.separator
@@ -96,11 +113,11 @@ class _Parser:
         if self._is_summary(lines[-1]):
             return None
         delimiter = None if separator == SPACES else separator
+        owners: list[str] = []
         if device := self._layout.device:
             if device.column >= self._width:
                 return None
             owners = [line.split(delimiter)[device.column].strip() for line in lines]
-            self._devices.update(owners)
             own = [line for line, owner in zip(lines, owners, strict=True) if owner == device.name]
             if not own or "" in owners or (len(own) < len(lines) and not device.is_chosen):
                 return None
@@ -124,6 +141,7 @@ class _Parser:
             return None
         if not np.isfinite(rows["time"]).all():
             return None
+        self._devices.update(owners)
         return Rows(rows["time"], rows["values"], np.zeros(rows["values"].shape, bool))
 
     def _parse_each(self, block: Block) -> Rows:
@@ -153,12 +171,16 @@ class _Parser:
 
     def _is_the_sensors(self, line: str) -> bool:
         column, own = self._table.only or (0, "")
-        return own in line and split(line, self._table.separator)[column : column + 1] == [own]
+        cells = split(line, self._table.separator)
+        label = cells[column] if column < len(cells) else ""
+        if label == own or (any(map(looks_numeric, cells)) and not is_comment(cells)):
+            self._sensors[label] += 1
+        return label == own
 
     def _is_the_devices(self, cells: list[str], is_sample: bool) -> bool:
         if not (device := self._layout.device):
             return True
-        self._devices.add(owner := cells[device.column])
+        self._devices[owner := cells[device.column]] += 1
         if owner in (device.name, "") or device.is_chosen:
             return owner in (device.name, "")
         if is_sample:

@@ -87,10 +87,9 @@ class Samples:
         steps, lost = np.diff(times), np.zeros(len(times) - 1, np.longdouble)
         if (steps < 0).any():
             for period in self._layout.clock.wraps:
-                longest = min(period / 4, _LONGEST_STEP_AT_WRAP_S / self.unit.to_si)
-                lost[(times[:-1] < period) & (times[1:] >= 0) & (steps + period <= longest)] = (
-                    period
-                )
+                longest = min(period / 2, _LONGEST_STEP_AT_WRAP_S / self.unit.to_si)
+                is_within = (times[:-1] < period) & (times[1:] >= -period / 2)  # Or signed.
+                lost[is_within & (np.abs(steps + period - longest / 2) <= longest / 2)] = period
         return np.cumsum(lost)
 
     def _stamps_ns(self, times: np.ndarray, parts: Array) -> Stamps:

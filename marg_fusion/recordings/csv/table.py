@@ -18,7 +18,7 @@ from marg_fusion.recordings.csv.cells import (
     looks_numeric,
     split,
 )
-from marg_fusion.recordings.csv.labels import column_names
+from marg_fusion.recordings.csv.labels import column_names, shares_a_label
 from marg_fusion.recordings.csv.text import Text
 from marg_fusion.rotation import Array
 
@@ -37,6 +37,7 @@ class Table:
     first_line: int  # Lines before the data.
     first_rows: list[list[str]]
     only: tuple[int, str] | None  # Its rows are those with this text in this column.
+    siblings: tuple[str, ...]  # The texts there of all the sensors.
 
     @property
     def path(self) -> Path:
@@ -129,9 +130,11 @@ def find_table(text: Text, separator: str) -> Table:
     header_rows, names = _header(above, width, separator)
     if text.labels:
         header_rows, names = [], column_names(text.labels)
+        # A sample whose labels differ is no title, and must be reported as left out.
+        first = next((i for i in range(first) if shares_a_label(lines[i], text.labels)), first)
     first += next(index for index, cells in enumerate(rows[first:]) if any(cells))
     names += [""] * (width - len(names))
-    return Table(text, separator, names, header_rows, first, [rows[i] for i in data], None)
+    return Table(text, separator, names, header_rows, first, [rows[i] for i in data], None, ())
 
 
 def _may_be_header(cells: list[str], width: int) -> bool:

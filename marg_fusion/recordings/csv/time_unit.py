@@ -14,6 +14,14 @@ from marg_fusion.rotation import Array
 _STEP_LIMITS = (("s", 1.0), ("ms", 200.0), ("us", 2e5), ("ns", np.inf))
 _ALIKE = math.log(1.25)
 _PLAUSIBLE_HZ = (9.0, 1100.0)
+_CRYSTAL = Unit("ticks of 32768 Hz", 2.0**-15)  # A watch's, by which low-power chips keep time.
+_USUAL_HZ = np.concatenate(
+    [
+        np.outer([1, 1.2, 1.25, 1.6, 2, 2.5, 3, 3.2, 4, 5, 6, 8], 10.0 ** np.arange(4)),
+        np.outer([12.8, 13, 16], 2.0 ** np.arange(10)),
+    ],
+    axis=None,
+)
 _SPANS = (8, 32, 128, 512)  # In samples, since their duration is the question.
 _LEAST_TILT_RAD = 0.05  # RMS over a span.
 _LEAST_EXPLAINED = 0.8  # Share of the variance.
@@ -47,10 +55,42 @@ def guess_unit(header: Header, times: Array, motion: Motion | None) -> tuple[Uni
     middle = float(np.median(times))
     dates = [u for u, _ in units if 1e9 < middle * u.to_si < 4e9 and step * u.to_si <= 1.0]
     unit, reason = dates[0] if dates else next(u for u, limit in units if step < limit), "guessed"
-    if motion and (factor := tilt_per_turn(times * unit.to_si, motion)):
+    factor = tilt_per_turn(times * unit.to_si, motion) if motion else None
+    is_count = not dates and not (times % 1).any()
+    if is_count and _is_crystal(step, unit, factor):
+        unit, reason = _CRYSTAL, "by the motion" if factor else "guessed"
+    elif motion and factor:
         may_change = not dates and not (motion.is_unit_assumed and (times % 1).any())
         unit, reason = _checked(header, unit, step, factor, motion.is_unit_assumed, may_change)
-    return unit, f"{reason}, which makes {1 / (step * unit.to_si):.4g} Hz; see --time-unit"
+    rate_hz = 1 / (step * unit.to_si)
+    is_odd = unit is _CRYSTAL or not (_is_plausible(rate_hz) or _is_usual(rate_hz))
+    if is_count and is_odd and not factor:
+        warnings.warn(
+            f"{header.path}: the time rises by {step:.5g} a row, and neither the header nor the "
+            f"motion gives its unit. It is read in {unit.name}, which makes {rate_hz:.4g} Hz; if "
+            "that is not the rate, give --rate, or one tick's seconds as --time-unit",
+            stacklevel=2,
+        )
+    return unit, f"{reason}, which makes {rate_hz:.4g} Hz; see --time-unit"
+
+
+def _is_plausible(rate_hz: float) -> bool:
+    return _PLAUSIBLE_HZ[0] < rate_hz < _PLAUSIBLE_HZ[1]
+
+
+def _is_usual(rate_hz: float) -> bool:
+    return bool(np.abs(rate_hz / _USUAL_HZ - 1).min() < 0.005)
+
+
+def _is_crystal(step: float, decimal: Unit, factor: float | None) -> bool:
+    """By the motion; or else if only such ticks make a rate that people choose."""
+    rate_hz, decimal_hz = 1 / (step * _CRYSTAL.to_si), 1 / (step * decimal.to_si)
+    if not _is_plausible(rate_hz):
+        return False
+    if factor:
+        return abs(math.log(decimal_hz / factor / rate_hz)) < _ALIKE / 2
+    is_doubtful = not _PLAUSIBLE_HZ[0] < decimal_hz < _PLAUSIBLE_HZ[1] / 2
+    return is_doubtful and _is_usual(rate_hz) and not _is_usual(decimal_hz)
 
 
 def _contradicts(motion: Motion, t: Array) -> bool:
@@ -70,9 +110,7 @@ def _checked(
     rate_hz = 1 / (step * unit.to_si)
     for per_radian in (1.0, math.degrees(1.0))[: 1 + may_be_degrees]:
         decade = _decade(factor * per_radian)
-        if decade == 1.0 or (
-            decade and may_change and _PLAUSIBLE_HZ[0] < rate_hz / decade < _PLAUSIBLE_HZ[1]
-        ):
+        if decade == 1.0 or (decade and may_change and _is_plausible(rate_hz / decade)):
             if per_radian != 1.0:
                 warnings.warn(
                     f"{header.path}: by the motion, the gyro is in degrees per second; unless a "

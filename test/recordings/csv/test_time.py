@@ -63,6 +63,16 @@ CASES = {
     "milliseconds without their zeros": ("time", clock("2024-1-5 {}:{}:{}:{}")),
     "a date that was never set": ("time", clock("2000-00-00 {:02}:{:02}:{:02}.{:03}")),
     "micros() that overflows": ("micros", (MS * 1000 - 10**6) % 2**32),
+    "milliseconds in 16 bits": ("time_ms", (MS + 64_000) % 2**16),
+    "microseconds in 16 bits": ("time_us", MS * 1000 % 2**16),
+    "signed 16 bits": ("time_ms", (MS + 31_000).astype(np.int16)),
+    "24 bits": ("micros", (MS * 1000 - 10**6) % 2**24),
+    "micros() in seconds": ("time_s", (MS * 1000 - 10**6) % 2**32 / 1e6),
+    "a host's bunched clock first": (
+        "host_t_us,sensor_t_us",
+        MS // 40 * 39_000 + MS * 25,
+        MS * 1000,
+    ),
     "a date with its year last": ("time", clock("01/02/2024 {}:{:02}:{:02}.{:03}", 86_399_000)),
     "a plural, whose s is no unit": ("timestamps", MS * 10**6),
     "nanoseconds alone": ("nsec", NS),
@@ -104,6 +114,24 @@ def test_a_rate_with_no_label_only_stands_in_for_time(read):
 def test_the_motion_overrules_a_stated_rate(read):
     with pytest.warns(UserWarning, match="states a rate of 1000 Hz, but its times make 100"):
         assert_motion(read("t", MS, titles="ODR: 1000 Hz\n"))
+
+
+@pytest.mark.parametrize("rate_hz", [25, 50, 100, 200])
+def test_a_watch_crystals_ticks_are_known_by_the_rate_that_they_make(read, rate_hz):
+    ticks = np.arange(len(MS)) * 32768 // rate_hz
+    with pytest.warns(UserWarning, match=f"ticks of 32768 Hz, which makes {rate_hz} Hz"):
+        assert read("t", ticks, gyro=0 * GYRO).t == pytest.approx(MS / 10 / rate_hz, abs=1e-4)
+
+
+def test_other_ticks_are_told_by_the_motion_or_draw_a_warning(read):
+    assert read("t", MS * 32768 // 1000).t == pytest.approx(MS / 1e3, abs=1e-4)
+    with pytest.warns(UserWarning, match="rises by 385 a row.*2597 Hz"):
+        read("t", MS // 10 * 385, gyro=0 * GYRO)
+    assert read("t", MS * 50, gyro=0 * GYRO).t[1] == 0.0005
+
+
+def test_a_restart_is_no_overflow(read):
+    assert read("time_ms", np.where(MS < 2000, MS + 30_000, MS - 2000)).t[200] == 0.0
 
 
 def test_doubts_about_the_time_are_voiced(read):
