@@ -1,16 +1,19 @@
 """Measure a still sensor's noise by its overlapping Allan deviation.
 
 It gives five noise coefficients for each axis, and the filters' noise parameters. A minute of rest
-shows white noise; bias instability and random walk take hours. One sensor will do. Example:
+shows white noise; bias instability and random walk take hours. One sensor will do. Examples:
 
-    marg-fusion allan overnight.mcap -o imu.yaml --plot allan.png
+    marg-fusion allan overnight.mcap --kalibr imu.yaml --plot allan.png
+    marg-fusion allan overnight.mcap -o robot.yaml
 """
 
 import argparse
 import math
 import textwrap
+from pathlib import Path
 
 from marg_fusion.analysis.sensor.allan import TERMS, Coefficient
+from marg_fusion.analysis.sensor.kalibr import write_kalibr
 from marg_fusion.analysis.sensor.noise import (
     NOISE_PARAMETERS,
     Noise,
@@ -20,6 +23,7 @@ from marg_fusion.analysis.sensor.noise import (
 from marg_fusion.analysis.sensor.plots import plot_noise
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.cli.common import inputs, outputs, sensor_options
+from marg_fusion.recordings.source import gathered
 
 _UNITS = {
     "gyro": ("rad", "rad/s/√Hz", "rad/s", "rad/s/√s", "rad/s²"),
@@ -30,13 +34,23 @@ _UNITS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     sensor_options.add_arguments(parser)
+    parser.add_argument(
+        "--kalibr", type=Path, metavar="YAML", help="write the imu.yaml that Kalibr takes"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     start = sensor_options.starting_parameters(arguments)
-    readings = Readings(inputs.load_recording(arguments, needed=()), start)
+    with inputs.open_input(arguments, needed=()) as source:
+        written = [arguments.output, arguments.plot, arguments.kalibr]
+        outputs.check_outputs(written, source.files)
+        outputs.check_outputs([arguments.kalibr], [arguments.params])
+        topic = getattr(source, "imu_topic", "/imu0")
+        readings = Readings(gathered(inputs.blocks_with_progress(source, "Reading")), start)
     with outputs.progress_bar("Averaging") as show:
         noise = measure_noise(readings, show)
+    if arguments.kalibr:
+        write_kalibr(arguments.kalibr, noise, topic)
     if arguments.plot:
         plot_noise(arguments.plot, noise)
     changes = noise_parameters(noise)
@@ -55,6 +69,8 @@ def run(arguments: argparse.Namespace) -> None:
         text += "\n" + textwrap.fill(f"Not shown, so left unchanged: {', '.join(left)}.", 100)
     if start.get("filter") == "wiener":
         text += "\nNoise at rest does not give wiener's parameters; `marg-fusion tune` finds them."
+    if arguments.kalibr:
+        text += f"\nWrote {arguments.kalibr}, for Kalibr."
     sensor_options.conclude(arguments, start, changes, figures | sensors, text)
 
 

@@ -1,7 +1,8 @@
 """Find what is wrong with a sensor, and the parameters that fix it.
 
 It checks rates, gaps, stamps, units, bias, clipping, and the magnetometer's axes, delay and need of
-calibration. Leave the sensor still for five seconds, then turn it about all three axes. Examples:
+calibration. Leave the sensor still for five seconds, then turn it about all three axes. On a
+wheeled robot, record the odometry too and drive curves, which also shows the mounting. Examples:
 
     marg-fusion doctor turning.mcap -o imu.yaml
     marg-fusion doctor --live --duration 30 --hemisphere north
@@ -10,6 +11,9 @@ calibration. Leave the sensor still for five seconds, then turn it about all thr
 import argparse
 import sys
 import textwrap
+import warnings
+from contextlib import suppress
+from dataclasses import replace
 
 from marg_fusion.analysis.sensor.doctor import Diagnosis, diagnose
 from marg_fusion.analysis.sensor.plots import plot_diagnosis
@@ -19,7 +23,8 @@ from marg_fusion.cli.replay import add_ros_arguments
 from marg_fusion.errors import InputError
 from marg_fusion.nodes.main import import_with_ros
 from marg_fusion.parameters import Parameter
-from marg_fusion.recordings import ReadOptions, Recording
+from marg_fusion.pipeline.aids.topics.kinds import HEADING, ODOM
+from marg_fusion.recordings import ReadOptions, Recording, open_recording
 
 _DURATION = Parameter("--duration", 30.0, "how long to listen", "s", 1.0, 3600.0)
 _LABELS = {"ok": "ok", "note": "note", "unknown": "?", "problem": "PROBLEM"}
@@ -39,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("north", "south"),
         help="your side of the magnetic equator, which tells the field from its opposite",
     )
-    sensor_options.add_arguments(parser, optional=True)
+    sensor_options.add_arguments(parser, optional=True, aids=True)
     add_ros_arguments(parser)
 
 
@@ -49,9 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.live and (arguments.duration is not None or arguments.ros_args):
         raise InputError("--duration and --ros-args apply only with --live; leave them out")
     start = sensor_options.starting_parameters(arguments)
-    readings = Readings(
-        _listen(arguments) if arguments.live else inputs.load_recording(arguments), start
-    )
+    readings = Readings(_listen(arguments) if arguments.live else _load(arguments), start)
     north = arguments.hemisphere and arguments.hemisphere == "north"
     with outputs.progress_bar("Checking") as show:
         found = diagnose(readings, north, show)
@@ -65,11 +68,27 @@ def run(arguments: argparse.Namespace) -> None:
     sensor_options.conclude(arguments, start, found.changes, figures, _text(found))
 
 
+def _load(arguments: argparse.Namespace) -> Recording:
+    """With the wheels and a heading as witnesses, where there is no doubt which they are."""
+    options, paths = inputs.read_options(arguments), [arguments.recording, *arguments.more_files]
+    for kinds in ((ODOM, HEADING), (ODOM,)):
+        wanted = [kind for kind in kinds if getattr(arguments, kind.switch) is not False]
+        trial = replace(options, aids=tuple(kind.name for kind in wanted))
+        with warnings.catch_warnings(), suppress(InputError):
+            warnings.simplefilter("ignore")
+            with open_recording(paths, trial) as source:
+                there = next(source.blocks()).aids.keys()
+            found = [kind.name for kind in wanted if there & {*kind.keywords}]
+            options = replace(options, aids=(*options.aids, *found))
+            break
+    return inputs.load_recording(arguments, aids=options.aids)
+
+
 def _listen(arguments: argparse.Namespace) -> Recording:
     duration_s = _DURATION.default if arguments.duration is None else arguments.duration
     duration_s = _DURATION.check(duration_s)
     topics = {"imu_topic": arguments.imu_topic, "mag_topic": arguments.mag_topic}
-    if inputs.read_options(arguments) != ReadOptions(**topics, with_truth=False):
+    if replace(inputs.read_options(arguments), aids=()) != ReadOptions(**topics, with_truth=False):
         raise InputError("of the reading options, --live takes only --imu-topic and --mag-topic")
     recorder = import_with_ros("tools.recorder")
     with recorder.Probe.start(ros_arguments=arguments.ros_args) as probe:

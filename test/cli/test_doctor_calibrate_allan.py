@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import yaml
+from bag_support import make_bag
 from cli.commands import error_of, figures_of, save_csv
 from sensor_cases import BIAS, CIRCLING, IRON, miswired, recorded
 
@@ -9,6 +11,7 @@ from marg_fusion.analysis.scoring import score
 from marg_fusion.cli.common.parameter_editing import update_parameters
 from marg_fusion.cli.main import main
 from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
+from marg_fusion.recordings import Recording
 from marg_fusion.simulation import motions
 
 ROBOT_FILE = """\
@@ -158,3 +161,20 @@ def test_allan_marks_what_the_data_does_not_show(capsys, still):
 )
 def test_options_that_do_not_go_together_are_explained(capsys, words, cure):
     assert cure in error_of(capsys, *words)
+
+
+def test_allan_takes_a_noisy_slow_sensors_whole_rest_and_writes_kalibrs_file(tmp_path, capsys):
+    t, white = np.arange(1150) / 10, np.random.default_rng(0).standard_normal((3, 1150, 3))
+    still = Recording(t, 0.003 * white[0], 0.07 * white[1] + (0, 0, 9.81), white[2] + 50)
+    path, kalibr = make_bag(tmp_path / "in", still), tmp_path / "imu.yaml"
+    figures, printed = figures_of(capsys, "allan", path, "--kalibr", kalibr)
+    assert figures["duration_s"] == pytest.approx(115)
+    written = yaml.safe_load(kalibr.read_text())
+    assert written["gyroscope_noise_density"] == pytest.approx(0.003 / 10**0.5, rel=0.05)
+    assert written["accelerometer_noise_density"] == pytest.approx(0.07 / 10**0.5, rel=0.05)
+    assert (written["rostopic"], written["update_rate"]) == ("/imu/data_raw", 10.0)
+    assert 0 < written["gyroscope_random_walk"] < 1e-3 < written["accelerometer_random_walk"]
+    assert "only upper limits" in printed
+    assert "both named" in error_of(
+        capsys, "allan", path, "--kalibr", kalibr.with_name("b"), "-o", kalibr.with_name("b")
+    )

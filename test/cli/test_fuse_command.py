@@ -2,13 +2,14 @@ import io
 
 import numpy as np
 import pytest
+from aid_support import static
 from bag_support import ROS1, ROS2, START_NS, make_bag, sensor_messages, waved, write_bag
 from cli.commands import error_of, figures_of, save_csv
 from numpy.testing import assert_allclose, assert_array_equal
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from marg_fusion import FILTERS, fuse
+from marg_fusion import FILTERS, fuse, rotation
 from marg_fusion.cli.main import main
 from marg_fusion.recordings import read_recording
 from marg_fusion.recordings.bags import reader as bag_reader
@@ -186,3 +187,43 @@ def test_a_terminal_that_has_only_ascii_gets_the_report(table, tmp_path, monkeyp
     monkeypatch.setattr("sys.stdout", terminal)
     assert main(["fuse", str(table), "-o", str(tmp_path / "out.csv")]) == 0
     assert b"Final gyro bias" in terminal.buffer.getvalue()
+
+
+def test_base_frame_is_applied_from_the_static_transforms_or_else_warned_of(
+    tmp_path, capsys, table
+):
+    rpy, params = (1.0, 0.2, -2.0), tmp_path / "p.yaml"
+    params.write_text(YAML + "    base_frame: base_link\n")
+    rows = [static(("base_link", "imu", rotation.from_rpy(rpy))), *sensor_messages(SOURCE)]
+    bag = write_bag(tmp_path / "in", rows)
+    figures_of(capsys, "fuse", bag, "-o", tmp_path / "out", "--params", params)
+    found = read_bag(tmp_path / "out")
+    expected, last = fuse(*SOURCE.samples, mounting_rpy=rpy), found["/imu/data"][-1]
+    assert last.header.frame_id == found["/tf"][-1].transforms[0].child_frame_id == "base_link"
+    assert_allclose([getattr(last.orientation, p) for p in "wxyz"], expected.orientation[-1], 1e-6)
+    rate = rotation.rotate(rotation.from_rpy(rpy), SOURCE.gyro[-1])
+    assert last.angular_velocity.x == pytest.approx(rate[0])
+
+    words = ["fuse", table, "-o", tmp_path / "out.csv", "--params", params]
+    assert "base_frame is not applied" in figures_of(capsys, *words)[1]
+    assert "not applied" not in figures_of(capsys, *words, "--mounting-rpy", "1,0,0")[1]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [f"gyro_offset: [{'1,' * count}1]" for count in (2000, 450_000)]
+    + [f"filter: {'a' * 90_000}", f"{'a' * 900}: 1", f"filter: *{'a' * 9000}"],
+    ids=range(5),
+)
+def test_a_huge_value_gets_a_short_refusal(tmp_path, capsys, table, line):
+    (tmp_path / "p.yaml").write_text(f"{YAML}    {line}\n")
+    words = ["fuse", table, "-o", tmp_path / "out.csv", "--params", tmp_path / "p.yaml"]
+    assert len(error_of(capsys, *words)) < 500
+
+
+def test_a_findings_count_has_its_unit(tmp_path, capsys, table):
+    lines = table.read_text().splitlines()
+    table.write_text("\n".join(lines[:2] + lines[30:]))
+    figures, printed = figures_of(capsys, "fuse", table, "-o", tmp_path / "out.csv")
+    assert "CPU load. (1 gap)" in printed
+    assert "stamp_jitter" not in [finding["key"] for finding in figures["findings"]]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from marg_fusion.analysis.sensor.checks import inertial, magnetometer, stream
+from marg_fusion.analysis.sensor.checks import counts, inertial, magnetometer, stream, wheels
 from marg_fusion.analysis.sensor.checks.verdict import Check
+from marg_fusion.analysis.sensor.driving import has_wheels, observe_drive
 from marg_fusion.analysis.sensor.poses import fit_accel
 from marg_fusion.analysis.sensor.readings import FEWEST_SAMPLES, Progress, Readings, Unsupported
 from marg_fusion.analysis.sensor.screening import FROZEN, rows_before_freeze, screen
@@ -48,6 +49,8 @@ def diagnose(
     """`north` tells the side of the magnetic equator, if it is known."""
     found = Diagnosis(readings, show)
     found.add(stream.check_rate(readings))
+    if (unsigned := counts.check_unsigned(found.readings)) and found.add(unsigned).is_unsolved:
+        return found
     stamped = found.readings
     findings = screen(stamped).findings
     for check in stream.check_stamps(stamped, findings):
@@ -78,6 +81,8 @@ def diagnose(
     bias = found.add(_check_bias(found.readings, stretches))
     if has_gravity:
         found.add(_check_accel_calibration(found.readings, stretches))
+        if is_gyro_sound:
+            _check_wheels(found)
 
     mag_rate = found.add(stream.check_mag_rate(found.readings, screening.findings))
     # A stuck axis would pass for iron, or for wrong axes.
@@ -92,16 +97,39 @@ def diagnose(
 def _check_gyro(found: Diagnosis) -> bool:
     """Whether the gyro can now be believed."""
     motion = inertial.observe(found.readings)
-    if axes := inertial.check_gyro_axes(found.readings, motion):
-        if found.add(axes).is_unsolved:
+    drive = observe_drive(found.readings)
+    axes = inertial.check_gyro_axes(found.readings, motion)
+    if drive and not axes:
+        axes = wheels.check_axes(found.readings, drive)
+    if axes:
+        if found.add(axes).is_unsolved and axes.key == "gyro_axes":
             return False
-        motion = inertial.observe(found.readings)
+        motion, drive = inertial.observe(found.readings), observe_drive(found.readings)
     unit = inertial.check_gyro_unit(found.readings, motion)
+    # Gravity and the field come first, since they do not slip.
+    if drive and unit.key == "gyro_unit" and (unit.status == "unknown" or unit.is_unsolved):
+        by_wheels = wheels.check_scale(found.readings, drive)
+        unit = by_wheels if by_wheels and (by_wheels.changes or not unit.is_unsolved) else unit
     if unit.key == "rate":  # What was said of the stamps rested on the wrong unit.
         found.checks = [check for check in found.checks if not check.key.startswith(_OF_TIME)]
         found.add(unit)
         unit = Check("gyro_unit", "ok", "rad/s, at that rate")
     return not found.add(unit).is_unsolved
+
+
+def _check_wheels(found: Diagnosis) -> None:
+    if not has_wheels(found.readings):
+        return
+    if not (drive := observe_drive(found.readings)):
+        message = (
+            "They share no clear turn with the gyro. To tell, stop and drive curves both ways."
+        )
+        found.add(Check("wheels", "unknown", message))
+        return
+    verdicts = {check.key: check.status for check in found.checks}
+    if drive.has_turn_rate and verdicts.get("gyro_unit") != "unknown" and "wheels" not in verdicts:
+        found.add(wheels.check_turns(drive))
+    found.add(wheels.check_mounting(found.readings, drive))
 
 
 def _check_field(

@@ -21,6 +21,9 @@ FEWEST_READINGS = 200
 BLOCK_S = 0.5
 MOVING_RATE = 0.02  # rad/s from one block to the next.
 MOVING_ACCEL = 0.01 * STANDARD_GRAVITY
+# A noisy or slow sensor's blocks differ by more than that at rest, so the limits rise with it.
+NOISE_MEDIANS = 9.0  # Six deviations.
+NOISIEST = 8.0  # Times the limits.
 MOVING_FIELD = 0.03  # Share of its size; heeded only where there is no gyro.
 
 
@@ -101,7 +104,9 @@ def _longest_rest(readings: Readings, has_gyro: bool) -> slice:
     edges = np.append(np.arange(0.0, max(t[-1] - BLOCK_S, BLOCK_S), BLOCK_S), np.inf)
     moved = np.zeros(len(edges) - 2, bool)
     for values, limit in ((readings.gyro, MOVING_RATE), (readings.accel, MOVING_ACCEL)):
-        moved |= np.linalg.norm(np.diff(block_means(t, values, edges), axis=0), axis=1) > limit
+        changes = np.abs(np.diff(block_means(t, values, edges), axis=0))
+        noisy = NOISE_MEDIANS * np.median(np.nan_to_num(changes), axis=0) if len(changes) else 0.0
+        moved |= np.linalg.norm(changes / np.clip(noisy, limit, NOISIEST * limit), axis=1) > 1.0
     if not has_gyro and len(readings.field[0]):
         means = block_means(*readings.field, edges)
         change = np.linalg.norm(np.diff(means, axis=0), axis=1)
@@ -114,12 +119,12 @@ def _longest_rest(readings: Readings, has_gyro: bool) -> slice:
         is_still[stretch] = True
     rests = [rows for rows in rests if is_still[rows].sum() > 0.25 * (rows.stop - rows.start)]
     rows = max(rests, key=lambda rows: rows.stop - rows.start, default=slice(0, 0))
-    count = rows.stop - rows.start
-    if count < FEWEST_READINGS or count * readings.time.period_s < SHORTEST_S - BLOCK_S:
+    count, period_s = rows.stop - rows.start, readings.time.period_s
+    if count < FEWEST_READINGS or count * period_s < SHORTEST_S - BLOCK_S:
         raise Unsupported(
-            f"the sensor was still for only {count * readings.time.period_s:.1f} s ({count} "
-            f"samples) at a stretch, and this needs {SHORTEST_S:g} s ({FEWEST_READINGS}). Record "
-            "it untouched on a firm floor: a minute shows white noise, and hours show the rest"
+            f"the sensor was still for only {count * period_s:.1f} s at a stretch, and at its rate "
+            f"this needs {max(SHORTEST_S, FEWEST_READINGS * period_s):.0f} s. Record it untouched "
+            "on a firm floor: a minute shows white noise, and hours show the rest"
         )
     if count < len(t):
         warnings.warn(

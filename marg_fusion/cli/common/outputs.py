@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from marg_fusion.analysis.plotting import PLOT_SUFFIXES
+from marg_fusion.analysis.tallies import with_count
 from marg_fusion.errors import MargFusionError
 from marg_fusion.pipeline.findings.wording import Finding
 
@@ -112,4 +113,4 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def print_findings(findings: Iterable[Finding], prefix: str = "") -> None:
     for finding in findings:
-        print(f"warning: {prefix}{finding.message} (count: {finding.count})", file=sys.stderr)
+        print(f"warning: {prefix}{with_count(finding)}", file=sys.stderr)

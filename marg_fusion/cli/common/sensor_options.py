@@ -24,10 +24,12 @@ def add_output_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, *, optional: bool = False, aids: bool = False
+) -> None:
     add_output_argument(parser)
     outputs.add_report_arguments(parser)
-    inputs.add_input_arguments(parser, optional=optional)
+    inputs.add_input_arguments(parser, optional=optional, aids=aids)
     filter_options.add_filter_arguments(parser, filters=False)
 
 

@@ -26,6 +26,7 @@ LONGEST_LIKELY_PERIOD_S: Final = 2.2
 UNLIKELY_STEPS: Final = 32  # Slow steps in a row that prove it.
 GAP_PERIODS: Final = 4.0
 HURRIED_SHARE: Final = 0.1  # Of the period.
+BURST_STEP_S: Final = 4e-4  # Samples that are stamped as a batch of them arrives come sooner.
 SETTLED_STEPS: Final = 8
 PERIOD_SAMPLES: Final = 500  # Length of the running mean of the period.
 PERIOD_WEIGHT: Final = 0.002  # Its inverse, to spare a division at every sample.
@@ -50,6 +51,8 @@ class Clock:
     deferred_s: float  # Time that the stamps have shown but the steps have not yet.
     unevenness_s: float
     last_step_s: float
+    shortest_s: float  # Of the steps before the period has settled,
+    longest_s: float  # and likewise.
     # Counts of samples:
     steps: cython.int  # in the mean period,
     stalled: cython.int  # since the latest stamp,
@@ -63,7 +66,8 @@ class Clock:
         self.log = log
         self.constant_dt = self.period_s = self.gap_s = self.unevenness_s = 0.0
         self.latest_t = self.previous_t = self.deferred_s = 0.0
-        self.last_step_s = inf
+        self.last_step_s = self.shortest_s = inf
+        self.longest_s = 0.0
         self.jumped = self.rewound = self.started = self.has_wrong_unit = False
         self.steps = self.stalled = self.trailing = self.hurried = self.slow = self.paced = 0
         self.since_gap = LONGEST_BURST
@@ -137,15 +141,30 @@ class Clock:
         self.stalled = 0
         is_lone_gap = self.steps >= SETTLED_STEPS and self._inspect(step, covered)
         if not is_lone_gap:
+            is_early: bool = self.steps < SETTLED_STEPS
             self.steps = min(self.steps + covered, PERIOD_SAMPLES)
             weight = 1.0 / self.steps if self.steps < PERIOD_SAMPLES else PERIOD_WEIGHT
             self.period_s += weight * (step - covered * self.period_s)
+            if is_early:
+                self._settle(step / covered)
             if self.period_s < SHORTEST_LIKELY_PERIOD_S and self.steps == PERIOD_SAMPLES:
                 self.log.note(STAMP_UNIT)
         if self.paced == 0 and self.deferred_s == 0.0:
             return step
         self.deferred_s += step
         return self._pace()
+
+    @cython.cfunc
+    def _settle(self, step: float) -> None:
+        """One long step among the first, if the others are even, was a gap and not the period."""
+        self.shortest_s = min(self.shortest_s, step) if self.steps > 1 else step
+        self.longest_s = max(self.longest_s, step) if self.steps > 1 else step
+        if self.steps == SETTLED_STEPS:
+            others = (self.steps * self.period_s - self.longest_s) / (self.steps - 1)
+            is_even: bool = self.shortest_s > max(0.75 * others, BURST_STEP_S)
+            if is_even and self.longest_s > (GAP_PERIODS + 1.0) * others:
+                self.log.note(GAP)
+                self.period_s = others
 
     @cython.cfunc
     def _inspect(self, step: float, covered: cython.int) -> bool:

@@ -142,16 +142,16 @@ def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
             evidence = "only then do the other sensors turn with it"
             factor = motion.likely_factor(best)
             if factor == DEGREE:
-                return _wrong_gyro(readings, DEGREE, evidence)
+                return wrong_gyro(readings, DEGREE, evidence)
             if motion.misfit(best) < 0.7 * CLEARLY_BETTER * motion.misfit(1.0):
                 evidence += f" (measured: {best:.3g})"
-                return _wrong_stamps(readings, factor) or _wrong_gyro(readings, factor, evidence)
+                return _wrong_stamps(readings, factor) or wrong_gyro(readings, factor, evidence)
         if not motion.tells(1.0) and (scale := motion.scale_by_field()):
             evidence = f"only then does the field turn with it (measured: {scale:.3g})"
-            return _wrong_stamps(readings, scale) or _wrong_gyro(readings, scale, evidence)
+            return _wrong_stamps(readings, scale) or wrong_gyro(readings, scale, evidence)
     findings = screen(readings).findings
     if "gyro_in_degrees" in findings and _only_degrees_explain(readings):
-        return _wrong_gyro(readings, DEGREE, "it turns far more than the other sensors")
+        return wrong_gyro(readings, DEGREE, "it turns far more than the other sensors")
     if findings.keys() & {"gyro_in_degrees", "gyro_scale"}:
         message = (
             "The gyro reads far more than the sensor turns, and the data cannot tell why: degrees "
@@ -169,7 +169,7 @@ def check_gyro_unit(readings: Readings, motion: Motion | None) -> Check:
         return Check("gyro_unit", "problem", _TOO_MUCH)
     if noise > NOISIEST_GYRO:
         evidence = f"at rest its noise would be {noise:.2g} rad/s/√Hz, more than any gyro's"
-        return _wrong_gyro(readings, DEGREE, evidence)
+        return wrong_gyro(readings, DEGREE, evidence)
     return Check("gyro_unit", "unknown", "No turn confirms the unit. Tilt the sensor to and fro.")
 
 
@@ -181,7 +181,7 @@ def _only_degrees_explain(readings: Readings) -> bool:
     return bool(peak > SLOWEST_IN_DEGREES or _noise_at_rest(readings) > NOISIEST_GYRO)
 
 
-def _wrong_gyro(readings: Readings, measured: float, evidence: str) -> Check:
+def wrong_gyro(readings: Readings, measured: float, evidence: str) -> Check:
     """`measured` is the factor that the readings need."""
     if _noise_at_rest(readings) * measured > NOISIEST_GYRO and measured == DEGREE:
         return Check("gyro_unit", "problem", _TOO_MUCH)

@@ -14,6 +14,7 @@ from marg_fusion.analysis.sensor.checks.verdict import Check, Status
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.analysis.sensor.sample_times import runs
 from marg_fusion.analysis.sensor.screening import FROZEN, Screening
+from marg_fusion.analysis.tallies import with_count
 from marg_fusion.pipeline.findings.wording import Finding
 from marg_fusion.pipeline.screening.field import MAG_HOLD_S
 from marg_fusion.pipeline.stamps import clock
@@ -210,5 +211,4 @@ def check_mag_rate(readings: Readings, findings: dict[str, Finding]) -> Check:
 
 
 def _quote(finding: Finding, status: Status, changes: dict[str, float] | None = None) -> Check:
-    message = f"{finding.message} (Count: {finding.count})"
-    return Check(finding.key, status, message, {"count": finding.count}, changes or {})
+    return Check(finding.key, status, with_count(finding), {"count": finding.count}, changes or {})
