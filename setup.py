@@ -42,6 +42,7 @@ setup(
         "rosbags>=0.11",
         "scipy",
         "tqdm",
+        "transforms3d",
     ],
     extras_require={
         "ulog": ["pyulog"],

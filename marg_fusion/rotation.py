@@ -1,7 +1,7 @@
 """Quaternion arithmetic on whole arrays; the last axis is w, x, y, z.
 
-No library serves here. SciPy is too slow to import on a robot, and Ubuntu's transforms3d raises on
-import once pip has installed a newer NumPy.
+No library serves a node here. SciPy is too slow to import on a robot, and Ubuntu's transforms3d
+raises on import once pip has installed a newer NumPy. The tests compare this with both.
 """
 
 import math

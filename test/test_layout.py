@@ -91,9 +91,9 @@ def test_each_step_of_the_csv_reader_knows_only_those_before_it():
         assert {name[3] for name in names if name[1:3] == ["recordings", "csv"]} <= {*steps[:index]}
 
 
-def test_nothing_imports_transforms3d():
+def test_only_the_euler_angles_import_transforms3d():
     """Ubuntu's raises on import once pip has installed a newer NumPy."""
-    assert [file for file, _, name in imports() if name[0] == "transforms3d"] == []
+    assert [file for file, _, name in imports() if name[0] == "transforms3d"] == ["euler.py"]
 
 
 def test_only_nodes_import_ros():
@@ -106,7 +106,7 @@ def test_a_node_loads_no_offline_library(node):
     pytest.importorskip("rclpy")
     program = f"import sys, marg_fusion.nodes.{node}.node; print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert not {"scipy", "matplotlib", "rosbags", "tqdm"} & set(output.split())
+    assert not {"scipy", "matplotlib", "rosbags", "tqdm", "transforms3d"} & set(output.split())
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The quaternion arithmetic, against SciPy's."""
+"""The quaternion arithmetic, against SciPy's and transforms3d's."""
 
 import itertools
 
@@ -26,6 +26,28 @@ def test_matrices_and_angles():
     singly = [rotation.single_to_rpy(-3 * q) for q in QUATERNIONS]
     for angles in (singly, rotation.to_rpy(QUATERNIONS)):
         np.testing.assert_allclose(angles, TURNS.as_euler("xyz"), atol=1e-12)
+
+
+def test_transforms3d_agrees():
+    try:
+        from transforms3d import euler, quaternions
+    except (ImportError, AttributeError) as error:
+        pytest.skip(f"transforms3d will not import: {error}")
+    vector = np.array([0.3, -2.0, 5.0])
+    for first, second in QUATERNIONS.reshape(-1, 2, 4):
+        rpy, (axis, angle) = euler.quat2euler(first, "sxyz"), quaternions.quat2axangle(first)
+        for ours, theirs in [
+            (rotation.multiply(first, second), quaternions.qmult(first, second)),
+            (rotation.conjugate(first), quaternions.qinverse(first)),
+            (rotation.rotate(first, vector), quaternions.rotate_vector(vector, first)),
+            (rotation.single_to_matrix(first), quaternions.quat2mat(first)),
+            (rotation.to_rpy(first), rpy),
+            (rotation.single_to_rpy(first), rpy),
+            (rotation.from_rpy(rpy), euler.euler2quat(*rpy, "sxyz")),
+            (rotation.from_rotation_vector(axis * angle), first),
+            (rotation.to_rotation_vector(first), axis * (angle - 2 * np.pi * (angle > np.pi))),
+        ]:
+            np.testing.assert_allclose(ours, theirs, atol=1e-11)
 
 
 @pytest.mark.parametrize("short_rad", [0.0, 1e-15, 1e-13, 1e-11, 1e-8, 1e-4])

@@ -62,6 +62,13 @@ def thinned(values: Array) -> Array:
     return values[:: int(np.ceil(max(len(values), 1) / MOST_POINTS))]
 
 
+def envelope(axes: Any, t: Array, values: Array, **style: Any) -> None:
+    """Thinned to each stretch's extremes, so that no gap or spike is lost."""
+    starts = np.arange(0, len(t), len(t) // MOST_POINTS + 1)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    axes.plot(np.repeat(t[starts], 2), extremes.ravel(), linewidth=0.6, **style)
+
+
 def rpy_lines_deg(orientation: Array) -> Array:
     """Roll, pitch and yaw, broken where they wrap so that no line crosses the plot."""
     angles_deg = np.degrees(rotation.to_rpy(orientation))

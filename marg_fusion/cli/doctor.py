@@ -16,7 +16,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from marg_fusion.analysis.sensor.doctor import Diagnosis, diagnose
-from marg_fusion.analysis.sensor.plots import plot_diagnosis
+from marg_fusion.analysis.sensor.doctor_plot import plot_diagnosis
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.cli.common import inputs, outputs, sensor_options
 from marg_fusion.cli.replay import add_ros_arguments
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     with outputs.progress_bar("Checking") as show:
         found = diagnose(readings, north, show)
     if arguments.plot:
-        plot_diagnosis(arguments.plot, readings, found.readings)
+        plot_diagnosis(arguments.plot, readings, found)
     checks = {
         check.key: {"status": check.status, "message": check.message, **check.figures}
         for check in found.checks

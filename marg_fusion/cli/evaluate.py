@@ -92,10 +92,11 @@ def _against_truth(
             "sensor_rotation_wxyz": frames.sensor,
         }
     ranked = sorted(results, key=lambda name: results[name]["total_deg"])
+    what = "difference" if recording.is_truth_estimated else "error"
     if arguments.plot:
         in_order = {name: errors[name] for name in ranked}
         evaluation_plots.plot_errors(
-            arguments.plot, arguments.recording.name, recording.t, in_order
+            arguments.plot, arguments.recording.name, recording.t, in_order, what
         )
 
     lines = [truth_options.clock_text("The reference's", truth.clock)]
@@ -115,13 +116,14 @@ def _against_truth(
     keys = ("total_deg", "heading_deg", "inclination_deg", "worst_deg")
     rows = [[name, *(f"{results[name][key]:.2f}" for key in keys)] for name in ranked]
     lines += [
-        f"\nRMS error in degrees, over {truth.scored.sum()} of {len(recording.t)} samples:",
+        f"\nRMS {what} in degrees, over {truth.scored.sum()} of {len(recording.t)} samples:",
         outputs.table(["filter", "total", "heading", "inclination", "worst sample"], rows),
     ]
     figures = {
         "scored_samples": truth.scored.sum(),
         "clock": truth_options.clock_figures(truth.clock),
         "truth_inverted": truth.is_inverted,
+        "truth_is_estimate": recording.is_truth_estimated,
         "best": ranked[0],
         "filters": results,
     }
@@ -147,8 +149,18 @@ def _against_each_other(
         for name in orientations
     }
     if arguments.plot:
-        title = arguments.recording.name
-        evaluation_plots.plot_angles(arguments.plot, title, recording.t, orientations)
+        first, *others = orientations
+        title = f"{arguments.recording.name}: no ground truth"
+        if others:
+            apart = {n: scoring.errors_deg(orientations[n], orientations[first]) for n in others}
+            for differences in apart.values():
+                differences[~scored] = np.nan
+            what = f"difference from {first}"
+            evaluation_plots.plot_errors(arguments.plot, title, recording.t, apart, what)
+        else:
+            evaluation_plots.plot_angles(
+                arguments.plot, f"{title}; {first}", recording.t, orientations[first]
+            )
     table = outputs.table(
         ["", *orientations],
         [[name, *(f"{angle:.2f}" for angle in row.values())] for name, row in apart_deg.items()],

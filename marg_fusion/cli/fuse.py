@@ -23,6 +23,7 @@ from marg_fusion.errors import MargFusionError
 from marg_fusion.parameters import resolve
 from marg_fusion.pipeline.configuration.parameter_file import filter_arguments
 from marg_fusion.recordings import Recording
+from marg_fusion.recordings.csv.euler import Euler
 from marg_fusion.recordings.csv.fused import write_csv
 from marg_fusion.recordings.source import Source, gathered
 
@@ -40,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--smooth", action="store_true", help="use later samples too; holds the recording in memory"
     )
+    parser.add_argument(
+        "--euler", metavar="AXES", help="CSV: add angles about these axes, such as rzyx or szxz"
+    )
     parser.usage = "%(prog)s [options] recording -o OUTPUT"
     outputs.add_report_arguments(parser)
     inputs.add_input_arguments(parser, aids=True)
@@ -54,6 +58,9 @@ def run(arguments: argparse.Namespace) -> None:
             f"cannot write a {output.suffix} file; end the output's name in .csv, .mcap or .db3, "
             "or give it no ending for a bag folder"
         )
+    if arguments.euler and output.suffix.lower() != ".csv":
+        raise MargFusionError("--euler adds columns to a table; end the output's name in .csv")
+    euler = None if arguments.euler is None else Euler(arguments.euler)
     flat = filter_options.given_parameters(arguments)
     parameters = filter_arguments(flat)
     create_filter(**parameters)  # Refuses bad parameters before a long read.
@@ -63,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
     with inputs.open_input(arguments) as source:
         blocks = _fused(source, parameters, arguments.smooth, overview, aids)
         if output.suffix.lower() == ".csv":
-            write_csv(output, blocks)
+            write_csv(output, blocks, euler)
         else:
             from marg_fusion.recordings.bags.fused import write_bag  # CSV alone needs no rosbags.
 

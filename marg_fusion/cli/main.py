@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Sequence
 
 from marg_fusion import __version__
+from marg_fusion.cli.common.help import add_help_arguments
 from marg_fusion.errors import MargFusionError
 
 COMMANDS = {
@@ -39,13 +40,14 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(
-            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+            name, help=summary, add_help=False, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         if words and words[0] == name:
             module = importlib.import_module(f"marg_fusion.cli.{name}")
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)
+            add_help_arguments(command)
     return parser
 
 

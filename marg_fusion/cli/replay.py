@@ -21,6 +21,7 @@ _LINGER_S = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [options] recording"
     inputs.add_input_arguments(parser, aids=True)
     for option in (_SPEED, _SUBSCRIBERS):
         parser.add_argument(

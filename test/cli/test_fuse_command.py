@@ -1,4 +1,5 @@
 import io
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from cli.commands import error_of, figures_of, save_csv
 from numpy.testing import assert_allclose, assert_array_equal
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from scipy.spatial.transform import Rotation
 
 from marg_fusion import FILTERS, fuse, rotation
 from marg_fusion.cli.main import main
@@ -163,6 +165,31 @@ def test_help_has_an_example(capsys, command):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert f"    marg-fusion {command} " in capsys.readouterr().out
+
+
+def test_help_is_short_and_the_rest_is_one_flag_away(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    shown = []
+    for flag in ("--help", "--help-all"):
+        with pytest.raises(SystemExit):
+            main(["fuse", flag])
+        shown.append(capsys.readouterr().out)
+    assert shown[0].count("\n") < 50 and "--filter" in shown[0] and "--help-all" in shown[0]
+    assert "--madgwick.gain" in shown[1] and "--gyro-columns" in shown[1]
+
+
+def test_euler_angles_are_added_in_any_convention(tmp_path, capsys, monkeypatch, table):
+    words = ["fuse", table, "-o", tmp_path / "out.csv", "--euler"]
+    for axes, scipys in (("rzxz", "ZXZ"), ("SYXZ", "yxz")):
+        assert "kept as" not in figures_of(capsys, *words, axes)[1]
+        found = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+        angles = np.column_stack([found[f"{axes.lower()}_{place}_rad"] for place in "123"])
+        turns = np.roll(Rotation.from_euler(scipys, angles).as_quat(), 1, axis=1)
+        assert rotation.angle_between(turns, quaternions(tmp_path / "out.csv")).max() < 1e-5
+    for wrong in ("zyx", "rzzx"):
+        assert "such as sxyz" in error_of(capsys, *words, wrong)
+    monkeypatch.setitem(sys.modules, "transforms3d.euler", None)
+    assert "pip install --upgrade transforms3d" in error_of(capsys, *words, "rzyx")
 
 
 def test_the_bags_imu_messages_follow_the_nodes_parameters(tmp_path, capsys):

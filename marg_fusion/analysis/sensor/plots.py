@@ -1,11 +1,11 @@
-"""The plots of `doctor`, `calibrate` and `allan`."""
+"""The plots of `calibrate` and `allan`."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from marg_fusion.analysis.plotting import MOST_POINTS, saved_figure, thinned
+from marg_fusion.analysis.plotting import envelope, saved_figure, thinned
 from marg_fusion.analysis.sensor.allan import TERMS
 from marg_fusion.analysis.sensor.calibration_fits import Calibration
 from marg_fusion.analysis.sensor.hard_iron import survey
@@ -19,38 +19,6 @@ _NAMES = {"gyro": "Gyro", "accel": "Accelerometer", "mag": "Magnetometer"}
 _UNITS = {"gyro": "rad/s", "accel": "m/s²", "mag": "the readings' unit"}
 _BEFORE = {"color": "C3", "label": "before"}
 _AFTER = {"color": "C0", "label": "after"}
-
-
-def plot_diagnosis(path: Path, before: Readings, after: Readings) -> None:
-    has_field = len(after.field[0]) > 0
-    with saved_figure(path, 3 + has_field, size=(9, 8), sharex=True) as (_, grid):
-        steps, gyro, accel, *field = grid[:, 0]
-        t = after.time.t
-        _envelope(steps, t[1:], 1e3 * np.diff(before.raw.t))
-        steps.set(ylabel="Step of the stamps (ms)", title="The readings, with the fixes applied")
-        if np.ptp(steps.get_ylim()) < 1.0:  # Else rounding errors fill the plot.
-            steps.set_ylim(0.0, max(2 * steps.get_ylim()[1], 1.0))
-        for name, axis in zip("xyz", after.gyro.T, strict=True):
-            _envelope(gyro, t, axis, label=name)
-        gyro.set_ylabel("Gyro (rad/s)")
-        gyro.legend(loc="upper right", ncol=3)
-        _envelope(accel, t, np.linalg.norm(after.accel, axis=1))
-        accel.set_ylabel("Acceleration's size (m/s²)")
-        for axes in field:
-            for readings, style in ((before, _BEFORE), (after, _AFTER)):
-                size = np.linalg.norm(readings.field[1], axis=1)
-                times = t[np.searchsorted(readings.time.t, readings.field[0])]
-                _envelope(axes, times, size / np.median(size), **style)
-            axes.set_ylabel("Field's size / its median")
-            axes.legend(loc="upper right", ncol=2)
-        grid[-1, 0].set_xlabel("Time (s)")
-
-
-def _envelope(axes: Any, t: Array, values: Array, **style: Any) -> None:
-    """Thinned to each stretch's extremes, so that no gap or spike is lost."""
-    starts = np.arange(0, len(t), len(t) // MOST_POINTS + 1)
-    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
-    axes.plot(np.repeat(t[starts], 2), extremes.ravel(), linewidth=0.6, **style)
 
 
 def plot_calibration(path: Path, found: Calibration, readings: Readings, planar: bool) -> None:
@@ -74,7 +42,7 @@ def plot_calibration(path: Path, found: Calibration, readings: Readings, planar:
             _plot_refused_field(panels, readings, planar)
         if "gyro" in refused:
             axes = next(panels)
-            _envelope(axes, readings.time.t, np.degrees(np.linalg.norm(readings.gyro, axis=1)))
+            envelope(axes, readings.time.t, np.degrees(np.linalg.norm(readings.gyro, axis=1)))
             axes.set(title="Gyro: refused", xlabel="Time (s)", ylabel="Rate of turn (°/s)")
         if "accel" in refused:
             _plot_coverage(next(panels), thinned(readings.accel), "Accelerometer: refused")

@@ -154,9 +154,15 @@ def _is_spike(raw: Array) -> Any:
     return is_spike
 
 
-def _bridged(raw: Array, name: str) -> Array:
+def bridged_rows(raw: Array) -> Any:
+    """Which readings are bad, and are replaced from their neighbours."""
     good = _is_good(raw)
     good[good] = ~_is_spike(raw[good])
+    return ~good
+
+
+def _bridged(raw: Array, name: str) -> Array:
+    good = ~bridged_rows(raw)
     if good.all():
         return raw
     if good.sum() < FEWEST_SAMPLES:

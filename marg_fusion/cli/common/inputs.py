@@ -23,7 +23,7 @@ _OPTIONS = {
     "gyro_columns": ("X,Y,Z", "CSV: by name or number", "csv"),
     "accel_columns": ("X,Y,Z", "CSV: likewise", "csv"),
     "mag_columns": ("X,Y,Z", "CSV: likewise, or none", "csv mat"),
-    "truth_columns": ("W,X,Y,Z", "CSV: the true quaternion, or none", "csv mat"),
+    "truth_columns": ("W,X,Y,Z", "CSV: the true quaternion, ROLL,PITCH,YAW, or none", "csv mat"),
     "device": ("NAME", "CSV: whose rows to read, of several devices", "csv"),
     "separator": ("MARK", "CSV: a character, tab or space", "csv"),
     "encoding": ("NAME", "CSV: such as utf-8 or cp1252", "csv"),
@@ -56,8 +56,8 @@ def add_input_arguments(
         type=Path,
         nargs="*" if optional else "+" if joins else 1,
         action=_Files,
-        help="a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a .ulg or .mat file, or a CSV "
-        "file; or a CSV file for each sensor, by name or as a folder",
+        help="a ROS 1 or 2 bag, a CSV file or a folder of them, or a log; name several bags or CSV "
+        "files to join them",
     )
     group = parser.add_argument_group("reading", "Each of these overrides a guess.")
     for name, (placeholder, meaning, _) in _OPTIONS.items():

@@ -1,6 +1,7 @@
 """Where `evaluate` and `tune` get the ground truth, and how they align it."""
 
 import argparse
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +46,12 @@ def load_with_truth(
         reference = own_reference(recording)
     if reference is None:
         return recording, None
+    if recording.is_truth_estimated:
+        warnings.warn(
+            "the reference is the device's own estimate, with errors of its own, so the nearest "
+            "filter need not be the best. Give a measured one with --truth, if there is any",
+            stacklevel=1,
+        )
     return recording, align_truth(
         recording,
         reference,

@@ -14,5 +14,5 @@ Reading is one pass of steps. Each takes what the one before it made, and change
 9. `samples`: stamps and readings, in blocks. `time_unit` guesses a unit that is not given.
 
 `choice` takes steps 1 to 4 over all of a recording's tables, and `reader` runs the rest. `cells`
-has what they all know of one cell. `fused` writes estimates.
+has what they all know of one cell. `fused` writes estimates, with any angles from `euler`.
 """

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from aid_support import save_aided_csv
 from cli.commands import figures_of
-from driving import clock, drive, line, wheels
 
 from marg_fusion import rotation
 from marg_fusion.analysis.sensor.doctor import diagnose
 from marg_fusion.analysis.sensor.readings import Readings
+from marg_fusion.simulation.driving import clock, drive, line, wheels
 
 T = clock(30, 20)
 SPEED = line(T, 4, 0, 6, 1, 14, 1, 16, 0.4, 22, 0.4, 24, 1)
