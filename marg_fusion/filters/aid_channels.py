@@ -50,13 +50,15 @@ class AidChannel:
 @cython.cclass
 class AidChannels:
     has_new: bool
-    speed: AidChannel  # m/s forward,
+    expects_north: bool  # An aid that gives it is switched on, whether or not it has spoken yet.
+    speed: AidChannel  # m/s forward and to the left,
     turn_rate: AidChannel  # and rad/s to the left,
     wheel_axes: Matrix  # in a frame whose axes are these rows.
     velocity: AidChannel  # m/s in the filter's world.
     heading: AidChannel  # rad; the body's yaw in that world.
 
     def __init__(self) -> None:
-        self.has_new, self.wheel_axes = False, diagonal(1.0, 1.0, 1.0)
+        self.has_new = self.expects_north = False
+        self.wheel_axes = diagonal(1.0, 1.0, 1.0)
         self.speed, self.turn_rate = AidChannel(), AidChannel()
         self.velocity, self.heading = AidChannel(), AidChannel()

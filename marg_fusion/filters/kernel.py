@@ -36,6 +36,9 @@ class Kernel:
     def configure(self, values: dict[str, Any]) -> None:
         """Take the filter's checked parameters, at any time, and keep the state."""
 
+    def heading_source(self, has_field: bool) -> str:
+        return "magnetometer" if has_field else "gyro"
+
     @cython.cfunc
     def watch(self, block: Block, is_running: bool) -> None:
         """Judge rest, ten times a second. The sample that ended the block is stepped after this."""

@@ -45,6 +45,7 @@ def fuse(
     turn_rate: ArrayLike | None = None,
     velocity: ArrayLike | None = None,
     heading: ArrayLike | None = None,
+    sideways_speed: ArrayLike | None = None,
     **parameters: Any,
 ) -> Estimate:
     """Orientation, gyro bias and covariance at each sample of a recording.
@@ -53,7 +54,8 @@ def fuse(
     NaN in `mag` means no reading. With `smooth`, each output also draws on later samples.
 
     The aids have NaN for no reading too: `speed` (m/s forward), `turn_rate` (rad/s to the left) and
-    `heading` (rad, ENU yaw) are (N,), and `velocity` (m/s east, north, up) is (N, 3).
+    `heading` (rad, ENU yaw) are (N,), and `velocity` (m/s east, north, up) is (N, 3). A base that
+    can drive sideways gives `sideways_speed` (m/s to the left) along with `speed`.
     """
     if mag is None:
         parameters["use_mag"] = False
@@ -64,6 +66,7 @@ def fuse(
         "turn_rate": turn_rate,
         "velocity": velocity,
         "heading": heading,
+        "sideways_speed": sideways_speed,
     }
     estimate = smooth_run(pipeline, *samples, **aids) if smooth else pipeline.run(*samples, **aids)
     for finding in estimate.findings:

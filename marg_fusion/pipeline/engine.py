@@ -100,6 +100,10 @@ class Engine:
         self.sample.gyro = scaled(self.sample.gyro, -1.0)
         self.supervisor.reverse()
 
+    def expect_north(self, is_expected: bool) -> None:
+        """Say that an aid will give true heading, which until then is reported as unknown."""
+        self.aids.channels.expects_north = is_expected
+
     def _declare_rest(self, seconds: float) -> None:
         self.supervisor.kernel.rest.declare_rest(seconds)
 
@@ -128,10 +132,17 @@ class Engine:
         self._advance(t, (gx, gy, gz), (ax, ay, az), (mx, my, mz))
 
     def take_aids(
-        self, speed: float, turn_rate: float, east: float, north: float, up: float, heading: float
+        self,
+        speed: float,
+        turn_rate: float,
+        east: float,
+        north: float,
+        up: float,
+        heading: float,
+        sideways_speed: float,
     ) -> None:
         """Readings that go with the next `step`; NaN for none."""
-        self.aids.take(speed, turn_rate, (east, north, up), heading)
+        self.aids.take(speed, turn_rate, (east, north, up), heading, sideways_speed)
 
     def _run(
         self,
@@ -153,7 +164,13 @@ class Engine:
                 field = (float(mag[i, 0]), float(mag[i, 1]), float(mag[i, 2]))
             if aids.shape[0] > 0:
                 velocity: Vector = (float(aids[i, 2]), float(aids[i, 3]), float(aids[i, 4]))
-                self.aids.take(float(aids[i, 0]), float(aids[i, 1]), velocity, float(aids[i, 5]))
+                self.aids.take(
+                    float(aids[i, 0]),
+                    float(aids[i, 1]),
+                    velocity,
+                    float(aids[i, 5]),
+                    float(aids[i, 6]),
+                )
             self._advance(
                 float(t[i]),
                 (float(gyro[i, 0]), float(gyro[i, 1]), float(gyro[i, 2])),
@@ -259,6 +276,12 @@ class Engine:
     def started(self) -> bool:
         """False until the first usable accelerometer reading."""
         return self.supervisor.is_running
+
+    @property
+    def heading_source(self) -> str:
+        """What heading rests on now."""
+        kernel = self.supervisor.kernel
+        return kernel.heading_source(self.sample.has_mag and not kernel.field_disturbed)
 
     @property
     def takes_aids(self) -> bool:

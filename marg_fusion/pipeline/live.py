@@ -105,6 +105,7 @@ class Pipeline(Engine):
         turn_rate: float | None = None,
         velocity: Any = None,
         heading: float | None = None,
+        sideways_speed: float | None = None,
     ) -> None:
         """Take one sample: seconds, rad/s, m/s², and any new readings of the field and the aids."""
         try:
@@ -118,7 +119,7 @@ class Pipeline(Engine):
                 f"update takes a time and three numbers for each sensor: {error}"
             ) from None
         if not (speed is None and turn_rate is None and velocity is None and heading is None):
-            self.take_aids(*_aid_row(speed, turn_rate, velocity, heading))
+            self.take_aids(*_aid_row(speed, turn_rate, velocity, heading, sideways_speed))
         self.step(*arguments)
 
     def run(
@@ -132,12 +133,15 @@ class Pipeline(Engine):
         turn_rate: ArrayLike | None = None,
         velocity: ArrayLike | None = None,
         heading: ArrayLike | None = None,
+        sideways_speed: ArrayLike | None = None,
     ) -> Estimate:
         """Take many samples, with the same result as `update` on each."""
         times, rates, forces, fields = checked_samples(t, gyro, accel, mag)
         fields = np.empty((0, 3)) if fields is None else fields
         count = len(times)
-        aids = _aid_table(count, speed, turn_rate, velocity, heading)
+        aids = _aid_table(count, speed, turn_rate, velocity, heading, sideways_speed)
+        if any(np.isfinite(aids[:, AID_COLUMNS[name]]).any() for name in ("velocity", "heading")):
+            self.expect_north(True)
         orientation, bias, covariance = (np.empty((count, width)) for width in (4, 3, 9))
         flags = np.empty((3, count), np.uint8)
         self._run(times, rates, forces, fields, aids, orientation, bias, covariance, flags)
@@ -210,10 +214,12 @@ def _aid_table(rows: int, *aids: ArrayLike | None) -> Array:
     return table
 
 
-def _aid_row(speed: Any, turn_rate: Any, velocity: Any, heading: Any) -> list[float]:
+def _aid_row(
+    speed: Any, turn_rate: Any, velocity: Any, heading: Any, sideways_speed: Any
+) -> list[float]:
     try:
         east, north, up = NO_FIELD if velocity is None else velocity
-        numbers = (speed, turn_rate, east, north, up, heading)
+        numbers = (speed, turn_rate, east, north, up, heading, sideways_speed)
         return [math.nan if number is None else float(number) for number in numbers]
     except (TypeError, ValueError) as error:
         raise InputError(

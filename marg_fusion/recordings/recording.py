@@ -84,6 +84,7 @@ class Recording:
     turn_rate: Array | None = None
     velocity: Array | None = None
     heading: Array | None = None
+    sideways_speed: Array | None = None
 
     @classmethod
     def of(cls, t: Array, **parts: Any) -> "Recording":

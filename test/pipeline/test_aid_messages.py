@@ -40,7 +40,7 @@ def test_every_alignment_and_byte_order(form, length):
             data = bytes(store.serialize_cdr(message, kind, little_endian=form == "little"))
         stamp_ns, reading = read_message(kind, data, form == "ros1")
         assert (stamp_ns, reading.frame) == (NOW + 5, frame)
-        assert reading.row == pytest.approx(row, nan_ok=True)
+        assert reading.row == pytest.approx([*row, NAN], nan_ok=True)
         for size in (0, 3, 14, len(data) // 2, len(data) - 1):
             with pytest.raises(struct.error):
                 read_message(kind, data[:size], form == "ros1")

@@ -57,11 +57,19 @@ class AidIntake:
             self.kernel.aids = self.channels
 
     @cython.cfunc
-    def take(self, speed: float, turn_rate: float, velocity: Vector, heading_rad: float) -> None:
+    def take(
+        self,
+        speed: float,
+        turn_rate: float,
+        velocity: Vector,
+        heading_rad: float,
+        sideways_speed: float,
+    ) -> None:
         """Readings for the next sample; NaN for none."""
         channels = self.channels
         if not isnan(speed):
-            self._offer(channels.speed, (speed, 0.0, 0.0), FASTEST_SPEED, SPEED_REJECTED)
+            left = 0.0 if isnan(sideways_speed) else sideways_speed
+            self._offer(channels.speed, (speed, left, 0.0), FASTEST_SPEED, SPEED_REJECTED)
         if not isnan(turn_rate):
             self._offer(channels.turn_rate, (turn_rate, 0.0, 0.0), FASTEST_TURN, TURN_RATE_REJECTED)
         if not (isnan(velocity[0]) or isnan(velocity[1])):

@@ -11,8 +11,10 @@ AID_COLUMNS: dict[str, int | slice] = {
     "turn_rate": 1,
     "velocity": slice(2, 5),
     "heading": 5,
+    "sideways_speed": 6,
 }
-AID_WIDTH = 6
+AID_WIDTH = 7
+_REPORTED = ("speed", "turn_rate", "velocity", "heading")  # A sideways speed goes with the speed.
 
 _WORDS = {
     aid_channels.USED: "",
@@ -35,5 +37,5 @@ class AidReport:
 def reports(tally: list[Any]) -> dict[str, AidReport]:
     return {
         name: AidReport(readings, rejected, _WORDS[cause], _WORDS[fate])
-        for name, (readings, rejected, fate, cause) in zip(AID_COLUMNS, tally, strict=True)
+        for name, (readings, rejected, fate, cause) in zip(_REPORTED, tally, strict=True)
     }

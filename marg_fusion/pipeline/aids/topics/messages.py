@@ -23,8 +23,8 @@ _LEAST_HORIZONTAL = 0.1  # Of an x axis that has a heading.
 # By the second byte of a CDR message: its byte order, and the alignment of a double.
 ENCAPSULATIONS = {0: (">", 8), 1: ("<", 8), 6: (">", 4), 7: ("<", 4)}
 
-# Speed, turn rate, east, north, up and heading, as `take_aids` has them.
-Row = tuple[float, float, float, float, float, float]
+# Speed, turn rate, east, north, up, heading and sideways speed, as `take_aids` has them.
+Row = tuple[float, float, float, float, float, float, float]
 
 
 class Reading(NamedTuple):
@@ -65,7 +65,7 @@ def _wheels(twist: tuple[float, ...]) -> tuple[Row, str]:
         speed, flaw = NAN, NO_FIX
     if turn_variance < 0.0 or speed_variance > _WORST_VARIANCE:
         turn_rate, flaw = NAN, NO_FIX
-    return (speed, turn_rate, NAN, NAN, NAN, NAN), flaw
+    return (speed, turn_rate, NAN, NAN, NAN, NAN, NAN), flaw
 
 
 def _velocity(twist: tuple[float, ...]) -> tuple[Row, str]:
@@ -74,15 +74,15 @@ def _velocity(twist: tuple[float, ...]) -> tuple[Row, str]:
     if up == 0.0 or not has_fix[2]:  # NMEA has no climb, and its drivers leave that at zero.
         up = NAN
     if has_fix[0] and has_fix[1] and not math.isnan(east + north):
-        return (NAN, NAN, east, north, up, NAN), ""
-    return (NAN,) * 6, NOT_FINITE if math.isnan(east + north) else NO_FIX
+        return (NAN, NAN, east, north, up, NAN, NAN), ""
+    return (NAN,) * 7, NOT_FINITE if math.isnan(east + north) else NO_FIX
 
 
 def _heading(x: float, y: float, z: float, w: float) -> tuple[Row, str]:
     size = w * w + x * x + y * y + z * z
     if not 0.8 < size < 1.2:
-        return (NAN,) * 6, NO_ROTATION if math.isfinite(size) else NOT_FINITE
+        return (NAN,) * 7, NO_ROTATION if math.isfinite(size) else NOT_FINITE
     east, north = w * w + x * x - y * y - z * z, 2.0 * (w * z + x * y)
     if math.hypot(east, north) < _LEAST_HORIZONTAL:
-        return (NAN,) * 6, "its x axis is vertical"
-    return (NAN, NAN, NAN, NAN, NAN, math.atan2(north, east)), ""
+        return (NAN,) * 7, "its x axis is vertical"
+    return (NAN, NAN, NAN, NAN, NAN, math.atan2(north, east), NAN), ""
