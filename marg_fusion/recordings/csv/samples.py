@@ -86,8 +86,11 @@ class Samples:
         """For each time after the first, what the counter has lost by beginning again."""
         steps, lost = np.diff(times), np.zeros(len(times) - 1, np.longdouble)
         if (steps < 0).any():
+            usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
             for period in self._layout.clock.wraps:
+                # Only a short step, or a restart would often pass for a short counter's overflow.
                 longest = min(period / 2, _LONGEST_STEP_AT_WRAP_S / self.unit.to_si)
+                longest = min(longest, max(period / 200, 10 * usual))
                 is_within = (times[:-1] < period) & (times[1:] >= -period / 2)  # Or signed.
                 lost[is_within & (np.abs(steps + period - longest / 2) <= longest / 2)] = period
         return np.cumsum(lost)

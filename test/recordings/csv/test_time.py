@@ -130,8 +130,9 @@ def test_other_ticks_are_told_by_the_motion_or_draw_a_warning(read):
     assert read("t", MS * 50, gyro=0 * GYRO).t[1] == 0.0005
 
 
-def test_a_restart_is_no_overflow(read):
-    assert read("time_ms", np.where(MS < 2000, MS + 30_000, MS - 2000)).t[200] == 0.0
+@pytest.mark.parametrize("start_ms", [1000, 30_000, 60_000])
+def test_a_restart_is_no_overflow(read, start_ms):
+    assert read("time_ms", np.where(MS < 2000, MS + start_ms, MS - 2000)).t[200] == 0.0
 
 
 def test_doubts_about_the_time_are_voiced(read):
