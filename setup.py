@@ -45,7 +45,7 @@ setup(
         "transforms3d",
     ],
     extras_require={
-        "ulog": ["pyulog"],
+        "ulog": [],  # PX4 logs once needed it.
         "test": [
             "allantools",
             "hypothesis",

@@ -224,5 +224,11 @@ class RazorFirmware(Firmware):
 
 
 PROTOCOL = Protocol(
-    RazorDecoder, RazorFirmware, (57600,), PARAMETERS, greet, is_unframed=is_bare_binary
+    RazorDecoder,
+    RazorFirmware,
+    (57600,),
+    PARAMETERS,
+    greet,
+    is_unframed=is_bare_binary,
+    factory_rate_hz=50,
 )

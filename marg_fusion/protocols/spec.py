@@ -78,6 +78,7 @@ class Protocol:
     is_unframed: Callable[[bytes], bool] = lambda _: False
     # If bytes are of a mode that lacks the readings, why that is and the cure.
     explain_useless: Callable[[bytes], str] = lambda _: ""
+    factory_rate_hz: float = 0.0  # Assumed for a saved log without times; 0 if there is none.
     has_one_baud: bool = False  # Then there is none to find, and a silent board can be greeted.
     byte_gap_s: float = 0.0  # For a board that loses bytes which come back to back.
 

@@ -7,6 +7,7 @@ from marg_fusion.errors import InputError
 from marg_fusion.recordings.folders import tables_in
 from marg_fusion.recordings.options import ReadOptions
 from marg_fusion.recordings.recording import Recording
+from marg_fusion.recordings.serial_logs.capture import recognise
 from marg_fusion.recordings.source import Source, gathered
 
 __all__ = ["ReadOptions", "Recording", "open_recording", "read_recording"]
@@ -17,8 +18,8 @@ _BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
 _BAG_MARKS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG", b"rosbag2_bagfile_information")
 
 
-def kind_of(path: Path) -> str:
-    """One of "bag", "mat", "ulog" and "csv": by the first bytes, or else by the name."""
+def kind_of(path: Path, options: ReadOptions | None = None) -> str:
+    """One of bag, mat, ulog, ardupilot, serial and csv: by the first bytes, or else by the name."""
     if path.is_dir():
         is_bag = any(
             file.name == "metadata.yaml" or file.suffix in (*_BAG_SUFFIXES, ".active")
@@ -38,22 +39,26 @@ def kind_of(path: Path) -> str:
         return "bag"
     if head.startswith(b"ULog\x01") or path.suffix.lower() == ".ulg":
         return "ulog"
-    return "mat" if head.startswith(b"MATLAB ") or path.suffix.lower() == ".mat" else "csv"
+    if head.startswith(b"\xa3\x95\x80"):
+        return "ardupilot"
+    if head.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
+        return "mat"
+    return "serial" if recognise(path, options or ReadOptions()) else "csv"
 
 
 def open_recording(path: Paths, options: ReadOptions | None = None) -> Source:
-    """Open a .mat or .ulg file, or bags or tables to join, to be read in blocks, in a `with`."""
+    """Open a log or a .mat file, or bags or tables to join, to be read in blocks, in a `with`."""
     paths = [Path(one) for one in (path if isinstance(path, list | tuple) else [path])]
     path, options = paths[0], options or ReadOptions()
-    kind = kind_of(path)
-    for one in paths:
-        is_joinable = kind_of(one) == kind and (kind == "bag" or (kind == "csv" and one.is_file()))
-        if len(paths) > 1 and not is_joinable:
+    kind = kind_of(path, options)
+    for one in paths if len(paths) > 1 else ():
+        is_alike = kind_of(one, options) == kind
+        if not (is_alike and (kind == "bag" or (kind == "csv" and one.is_file()))):
             raise InputError(
                 f"only text tables can be joined, or else only bags, so not {one}; name it alone"
             )
-    if kind in ("mat", "ulog") and options.aids:
-        warnings.warn(f"aids are read from bags and tables only, not from {path}", stacklevel=2)
+    if kind in ("mat", "serial") and options.aids:
+        warnings.warn(f"aids are not read from files such as {path}", stacklevel=2)
     # Imported here, because the simulator's users must not pay for rosbags or SciPy.
     if kind == "bag":
         from marg_fusion.recordings.bags.reader import BagSource
@@ -63,10 +68,16 @@ def open_recording(path: Paths, options: ReadOptions | None = None) -> Source:
         from marg_fusion.recordings.mat import MatSource
 
         return MatSource(path, options)
-    if kind == "ulog":
-        from marg_fusion.recordings.ulog import ULogSource
+    if kind in ("ulog", "ardupilot"):
+        from marg_fusion.recordings.flight_logs import ardupilot, px4, source
 
-        return ULogSource(path, options)
+        return source.FlightLogSource(
+            path, options, px4.PX4 if kind == "ulog" else ardupilot.ARDUPILOT
+        )
+    if kind == "serial" and (capture := recognise(path, options)):
+        from marg_fusion.recordings.serial_logs.source import SerialLogSource
+
+        return SerialLogSource(path, options, capture)
     from marg_fusion.recordings.csv.reader import CsvSource
 
     return CsvSource(paths, options)

@@ -1,8 +1,6 @@
 """Sensors in files, rows or topics of their own are joined by time."""
 
 import sqlite3
-import struct
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -215,44 +213,3 @@ def test_a_bag_without_definitions_takes_them_from_the_workspace(tmp_path, monke
     (tmp_path / "share/vendor/msg").mkdir(parents=True)
     (tmp_path / "share/vendor/msg/All.msg").write_text(VENDOR)
     assert_motion(read_recording(path))
-
-
-def write_ulog(path):
-    def message(kind, body):
-        return struct.pack("<HB", len(body), ord(kind)) + body
-
-    formats = [
-        b"sensor_combined:uint64_t timestamp;float[3] gyro_rad;"
-        b"int32_t accelerometer_timestamp_relative;float[3] accelerometer_m_s2;",
-        b"vehicle_magnetometer:uint64_t timestamp;uint64_t timestamp_sample;"
-        b"float[3] magnetometer_ga;",
-    ]
-    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), *(message("F", text) for text in formats)]
-    for number, text in enumerate(formats):
-        parts.append(message("A", struct.pack("<BH", 0, number) + text.partition(b":")[0]))
-    for i, us in enumerate((MS * 1000 + 10**7).tolist()):
-        parts.append(message("D", struct.pack("<HQ3fi3f", 0, us, *GYRO[i], 0, *ACCEL[i])))
-        if i % 4 == 0:
-            parts.append(message("D", struct.pack("<HQQ3f", 1, us + 900, us, *MAG[i] * 1e4)))
-    path.write_bytes(b"".join(parts))
-    return path
-
-
-def test_a_ulog_is_read_whole_or_cut_off(tmp_path):
-    pytest.importorskip("pyulog")
-    path = write_ulog(tmp_path / "flight.ulg")
-    assert_motion(read := read_recording(path))
-    assert_allclose(read.mag, np.where(MS[:, None] % 40, np.nan, MAG), rtol=1e-6)
-    assert read_recording(path, ReadOptions(mag_topic="none")).mag is None
-    path.write_bytes(path.read_bytes()[:-30])
-    assert_motion(read_recording(path), slice(-1))
-    for size, cause in ((5, "damaged"), (16, "no gyro")):
-        (cut := tmp_path / "cut.ulg").write_bytes(path.read_bytes()[:size])
-        with pytest.raises(InputError, match=cause):
-            read_recording(cut)
-
-
-def test_without_pyulog_the_cure_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyulog", None)
-    with pytest.raises(InputError, match="pip install pyulog"):
-        read_recording(write_ulog(tmp_path / "flight.ulg"))

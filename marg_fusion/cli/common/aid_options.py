@@ -16,7 +16,11 @@ from marg_fusion.recordings.units import unit_names
 # As in `inputs`: placeholder, meaning, and the kinds of file it is for.
 AID_OPTIONS = {
     **{
-        kind.option: ("TOPIC", f"bags: {kind.meaning} ({kind.type_names}), or none", "bag")
+        kind.option: (
+            "TOPIC",
+            f"bags: {kind.meaning} ({kind.type_names}), or none",
+            "bag ulog ardupilot",
+        )
         for kind in AID_KINDS
     },
     "speed_column": ("COLUMN", "CSV: the wheels' forward speed, or none", "csv"),

@@ -16,24 +16,41 @@ from marg_fusion.recordings.units import unit_names
 
 # Name: placeholder, meaning, and the kinds of file it is for.
 _OPTIONS = {
-    "imu_topic": ("TOPIC", "bags: the Imu topic, or GYRO,ACCEL for two", "bag"),
-    "mag_topic": ("TOPIC", "bags: the magnetometer's topic, or none", "bag ulog"),
-    "truth_topic": ("TOPIC", "bags: the true orientation's topic, /tf:FRAME, or none", "bag"),
+    "imu_topic": (
+        "TOPIC",
+        "bags, flight logs: the IMU's topic, or GYRO,ACCEL for two",
+        "bag ulog ardupilot",
+    ),
+    "mag_topic": (
+        "TOPIC",
+        "bags, flight logs: the magnetometer's topic, or none",
+        "bag ulog ardupilot",
+    ),
+    "truth_topic": (
+        "TOPIC",
+        "bags: the true orientation's topic, /tf:FRAME, or none",
+        "bag ulog ardupilot",
+    ),
     "time_column": ("COLUMN", "CSV: by name, or by number from 1; or SEC,NANOSEC", "csv"),
     "gyro_columns": ("X,Y,Z", "CSV: by name or number", "csv"),
     "accel_columns": ("X,Y,Z", "CSV: likewise", "csv"),
-    "mag_columns": ("X,Y,Z", "CSV: likewise, or none", "csv mat"),
+    "mag_columns": ("X,Y,Z", "CSV: likewise, or none", "csv mat serial"),
     "truth_columns": ("W,X,Y,Z", "CSV: the true quaternion, ROLL,PITCH,YAW, or none", "csv mat"),
     "device": ("NAME", "CSV: whose rows to read, of several devices", "csv"),
     "separator": ("MARK", "CSV: a character, tab or space", "csv"),
     "encoding": ("NAME", "CSV: such as utf-8 or cp1252", "csv"),
     "time_unit": ("UNIT", f"CSV: {unit_names('time')}, or a factor to s", "csv"),
     **{
-        f"{sensor}_unit": ("UNIT", f"{unit_names(sensor)}, or a factor to SI", "bag csv mat ulog")
+        f"{sensor}_unit": (
+            "UNIT",
+            f"{unit_names(sensor)}, or a factor to SI",
+            "bag csv mat ulog ardupilot",
+        )
         for sensor in ("gyro", "accel", "mag")
     },
 }
 _KIND_NAMES = {"bag": "a bag", "csv": "a text table", "mat": "a .mat file", "ulog": "a PX4 log"}
+_KIND_NAMES |= {"ardupilot": "an ArduPilot log", "serial": "a serial log"}
 
 
 class _Files(argparse.Action):
@@ -96,7 +113,7 @@ def open_input(arguments: argparse.Namespace, path: Path | None = None, **change
     paths = [path] if path else [arguments.recording, *arguments.more_files]
     path = paths[0]
     options = replace(read_options(arguments), **changes)
-    kind = kind_of(path)
+    kind = kind_of(path, options)
     for name, (_, _, kinds) in (_OPTIONS | aid_options.AID_OPTIONS).items():
         if getattr(options, name) and kind not in kinds:
             raise InputError(

@@ -7,14 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from marg_fusion.analysis.alignment_time import ClockFit
 from marg_fusion.analysis.evaluation import Truth, align_truth, own_reference
 from marg_fusion.cli.common import inputs
 from marg_fusion.errors import InputError
-from marg_fusion.recordings import ReadOptions, Recording, kind_of
+from marg_fusion.recordings import ReadOptions, Recording, kind_of, open_recording
 from marg_fusion.recordings.csv.reader import read_csv_reference
 from marg_fusion.recordings.mat import read_mat_reference
 from marg_fusion.recordings.recording import Reference
+from marg_fusion.recordings.source import gathered
 
 
 def add_truth_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +82,15 @@ def _read_reference(arguments: argparse.Namespace, recording: Recording) -> Refe
     if kind == "mat":
         inputs.print_guesses(path, ["truth: opt_quat"])
         return read_mat_reference(path)
-    if kind == "bag":
+    if kind in ("ulog", "ardupilot"):
+        with open_recording(path, options) as source:
+            log = gathered(source.blocks())
+        if log.reference is None:
+            raise InputError(f"{path} holds no attitude; give another file as --truth")
+        guesses = [guess for guess in source.guesses if guess.startswith("truth")]
+        stamp_ns = log.origin_ns() + np.rint(log.reference.t * 1e9).astype(np.int64)
+        orientation = log.reference.orientation
+    elif kind == "bag":
         from marg_fusion.recordings.bags.reader import read_bag_reference
 
         options = replace(options, use_bag_time=arguments.use_bag_time)

@@ -5,4 +5,6 @@ from marg_fusion.protocols.vectornav.commands import configure, greet
 from marg_fusion.protocols.vectornav.decoder import VectorNavDecoder
 from marg_fusion.protocols.vectornav.firmware import VectorNavFirmware
 
-PROTOCOL = Protocol(VectorNavDecoder, VectorNavFirmware, greet=greet, configure=configure)
+PROTOCOL = Protocol(
+    VectorNavDecoder, VectorNavFirmware, greet=greet, configure=configure, factory_rate_hz=40
+)

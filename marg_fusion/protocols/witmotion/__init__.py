@@ -6,5 +6,11 @@ from marg_fusion.protocols.witmotion.decoder import PARAMETERS, WitMotionDecoder
 from marg_fusion.protocols.witmotion.firmware import WitMotionFirmware
 
 PROTOCOL = Protocol(
-    WitMotionDecoder, WitMotionFirmware, (115200, 9600), PARAMETERS, greet, configure
+    WitMotionDecoder,
+    WitMotionFirmware,
+    (115200, 9600),
+    PARAMETERS,
+    greet,
+    configure,
+    factory_rate_hz=10,
 )

@@ -49,8 +49,9 @@ class Text:
             )
         part = "" if self.unended is None else f" in its first {_HEAD_BYTES >> 10} kB"
         return (
-            f"{self.path} has no rows of numbers{part}; it must be a bag, a .mat or .ulg file, or "
-            "a table with a row for each sample (see --separator and --encoding)"
+            f"{self.path} has no rows of numbers{part}; it must be a bag, a flight log, a serial "
+            "log, a .mat file, or a table with a row for each sample (see --separator and "
+            "--encoding)"
         )
 
     def blocks(self, skipping: int) -> Iterator[Block]:

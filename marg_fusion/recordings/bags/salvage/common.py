@@ -2,10 +2,12 @@
 
 import bz2
 import importlib
+import os
 import sys
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 LARGEST_CHUNK_BYTES = 1 << 30
+_TRUSTED_BYTES = 1 << 20
 _STEP_BYTES = 1 << 14
 
 
@@ -25,6 +27,16 @@ def zstd() -> Any:
     """The module that rosbags itself depends on."""
     package = "compression" if sys.version_info >= (3, 14) else "backports"
     return importlib.import_module(f"{package}.zstd")
+
+
+def read_at_most(file: BinaryIO, size: int) -> bytes:
+    """`file.read` sets aside all the memory first, and a damaged size can ask for gigabytes."""
+    if size <= _TRUSTED_BYTES:
+        return file.read(size)
+    start = file.tell()
+    left = file.seek(0, os.SEEK_END) - start
+    file.seek(start)
+    return file.read(min(size, left, LARGEST_CHUNK_BYTES))
 
 
 def decompressed(data: bytes, compression: str) -> bytes:

@@ -16,6 +16,7 @@ from marg_fusion.recordings.bags.salvage.common import (
     Topic,
     decompressed,
     is_zeros,
+    read_at_most,
 )
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -61,7 +62,7 @@ def _records(file: BinaryIO, may_nest: bool) -> Iterator[tuple[int, bytes]]:
         kind, size = struct.unpack("<BQ", head)
         if kind in (0, _DATA_END) or size > LARGEST_CHUNK_BYTES:
             return
-        body, head = file.read(size), file.read(9)
+        body, head = read_at_most(file, size), file.read(9)
         if kind == _CHUNK and may_nest:
             is_whole = len(body) == size and not is_zeros(head)
             yield from _records(BytesIO(_chunk_content(body, is_whole)), may_nest=False)

@@ -14,6 +14,7 @@ from marg_fusion.recordings.bags.salvage.common import (
     Topic,
     decompressed,
     is_zeros,
+    read_at_most,
 )
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -40,13 +41,14 @@ def scan(path: Path) -> Iterator[Topic | Message]:
 
 def _records(file: BinaryIO, may_nest: bool) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
     def read(size: bytes) -> bytes:
-        return file.read(min(int.from_bytes(size, "little"), LARGEST_CHUNK_BYTES))
+        return read_at_most(file, int.from_bytes(size, "little"))
 
     header_size = file.read(4)
     while (header := _fields(read(header_size))) and len(size := file.read(4)) == 4:
         is_chunk = may_nest and header.get(b"op") == _CHUNK
         # The recorder fills in a chunk's size only when it closes the chunk.
-        body = file.read(LARGEST_CHUNK_BYTES) if is_chunk and is_zeros(size) else read(size)
+        is_open = is_chunk and is_zeros(size)
+        body = read_at_most(file, LARGEST_CHUNK_BYTES) if is_open else read(size)
         header_size = file.read(4)
         if is_chunk:
             content = decompressed(body, header.get(b"compression", b"").decode(errors="replace"))

@@ -1,0 +1,1 @@
+"""What a board sent, as a terminal or `cat` saved it."""
