@@ -3,7 +3,9 @@
 from marg_fusion.pipeline.findings.wording import Finding
 
 _UNITS = {
-    **dict.fromkeys(("stamp_disorder", "stamp_stuck", "stamp_jitter", "gyro_clipped"), "sample"),
+    **dict.fromkeys(
+        ("stamp_disorder", "stamp_stuck", "stamp_jitter", "stamp_skips", "gyro_clipped"), "sample"
+    ),
     **dict.fromkeys(("bad_gyro", "bad_accel", "bad_mag", "gyro_spike", "accel_spike"), "reading"),
     **dict.fromkeys(("stamp_leap", "stamp_rewind", "diverged"), "time"),
     "gap": "gap",

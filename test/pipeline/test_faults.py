@@ -148,6 +148,16 @@ def test_faulty_stamps_lose_no_rotation(name, sensor, fault):
     assert key in keys(estimate)
 
 
+@pytest.mark.parametrize("skipped", [0.25, 0.5])
+def test_a_log_that_skips_samples_is_not_advised_a_fixed_step(skipped):
+    clean, random = simulate(GENTLE, 10, 250), np.random.default_rng(0)
+    kept = random.random(len(clean.t)) > skipped
+    t = clean.t + random.normal(0, 5e-5, len(clean.t))
+    with pytest.warns(UserWarning, match="samples are skipped") as heard:
+        fuse(t[kept], clean.gyro[kept], clean.accel[kept], filter="madgwick")
+    assert not any("constant_dt" in str(warning.message) for warning in heard)
+
+
 @pytest.mark.parametrize("periods_s", [(0.1, 0.002), (0.002, 0.1), (5.0, 0.01)])
 def test_a_change_of_rate_loses_no_rotation(periods_s):
     t = np.cumsum(np.repeat(periods_s, (20, 1000)))

@@ -35,7 +35,14 @@ _WRONG_UNITS = (
     "gravity_removed",
 )
 # Stamps and the field are treated here, not as those findings say.
-_PASSED_ON = ("bad_gyro", "gyro_frozen", "accel_frozen", "gyro_clipped", "stamp_jitter")
+_PASSED_ON = (
+    "bad_gyro",
+    "gyro_frozen",
+    "accel_frozen",
+    "gyro_clipped",
+    "stamp_jitter",
+    "stamp_skips",
+)
 
 
 @dataclass(frozen=True)

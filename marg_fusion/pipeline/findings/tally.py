@@ -37,7 +37,8 @@ VELOCITY_REJECTED: Final = 29
 HEADING_REJECTED: Final = 30
 AIDS_IGNORED: Final = 31
 GYRO_AXES: Final = 32
-FAULT_KINDS: Final = 33
+STAMP_SKIPS: Final = 33
+FAULT_KINDS: Final = 34
 
 
 @cython.final

@@ -40,6 +40,11 @@ _WORDS = {
         "stamp_jitter",
         "The stamps are jittery. If the sensor samples evenly, set constant_dt.",
     ),
+    tally.STAMP_SKIPS: (
+        "stamp_skips",
+        "The stamps step by whole multiples of one period: samples are skipped, or the clock is "
+        "coarse. Log every sample, with the sensor's own time.",
+    ),
     tally.GAP: (
         "gap",
         "Samples are missing; the gaps were bridged at the newest rate. Check the link, the queue "

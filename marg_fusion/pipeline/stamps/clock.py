@@ -1,6 +1,6 @@
 """Turns stamps, however faulty, into integration steps that lose no time."""
 
-from math import fabs, inf, isfinite
+from math import fabs, floor, inf, isfinite
 from typing import Final
 
 import cython
@@ -11,6 +11,7 @@ from marg_fusion.pipeline.findings.tally import (
     STAMP_JITTER,
     STAMP_LEAP,
     STAMP_REWIND,
+    STAMP_SKIPS,
     STAMP_STUCK,
     STAMP_UNIT,
     FaultLog,
@@ -25,6 +26,8 @@ SHORTEST_LIKELY_PERIOD_S: Final = 6e-5
 LONGEST_LIKELY_PERIOD_S: Final = 2.2
 UNLIKELY_STEPS: Final = 32  # Slow steps in a row that prove it.
 GAP_PERIODS: Final = 4.0
+UNEVEN_SHARE: Final = 0.25  # Of the period: steps that depart from it by more are reported.
+ON_GRID_TICKS: Final = 0.125  # Jittery steps miss the multiples of any tick by 0.25 on average.
 HURRIED_SHARE: Final = 0.1  # Of the period.
 BURST_STEP_S: Final = 4e-4  # Samples that are stamped as a batch of them arrives come sooner.
 SETTLED_STEPS: Final = 8
@@ -50,6 +53,8 @@ class Clock:
     previous_t: float
     deferred_s: float  # Time that the stamps have shown but the steps have not yet.
     unevenness_s: float
+    tick_s: float  # Of which uneven steps may be multiples,
+    off_grid: float  # and by how many ticks they miss them.
     last_step_s: float
     shortest_s: float  # Of the steps before the period has settled,
     longest_s: float  # and likewise.
@@ -67,7 +72,7 @@ class Clock:
         self.constant_dt = self.period_s = self.gap_s = self.unevenness_s = 0.0
         self.latest_t = self.previous_t = self.deferred_s = 0.0
         self.last_step_s = self.shortest_s = inf
-        self.longest_s = 0.0
+        self.longest_s = self.tick_s = self.off_grid = 0.0
         self.jumped = self.rewound = self.started = self.has_wrong_unit = False
         self.steps = self.stalled = self.trailing = self.hurried = self.slow = self.paced = 0
         self.since_gap = LONGEST_BURST
@@ -179,8 +184,8 @@ class Clock:
         if step <= (GAP_PERIODS + covered) * self.period_s:
             self.since_gap = min(self.since_gap + 1, LONGEST_BURST)
             self.unevenness_s += 0.01 * (fabs(step - self.period_s) - self.unevenness_s)
-            if self.unevenness_s > 0.25 * self.period_s and self.paced == 0:
-                self.log.note(STAMP_JITTER)
+            if self.unevenness_s > 0.4 * UNEVEN_SHARE * self.period_s and self.paced == 0:
+                self._judge_unevenness(step)
             return False
         if self.paced == 0:
             self.log.note(GAP)
@@ -188,6 +193,18 @@ class Clock:
         is_lone = self.since_gap == LONGEST_BURST
         self.since_gap = 0
         return is_lone
+
+    @cython.cfunc
+    def _judge_unevenness(self, step: float) -> None:
+        """A fixed step cures jitter, but would lose the time of samples that were skipped."""
+        if step < 0.6 * self.tick_s or self.tick_s * GAP_PERIODS <= self.period_s:
+            self.tick_s = step
+        ticks = step / self.tick_s
+        whole = floor(ticks + 0.5)
+        self.off_grid += 0.03 * (fabs(ticks - whole) - self.off_grid)
+        self.tick_s += 0.03 * (step / whole - self.tick_s)
+        if self.unevenness_s > UNEVEN_SHARE * self.period_s:
+            self.log.note(STAMP_SKIPS if self.off_grid < ON_GRID_TICKS else STAMP_JITTER)
 
     @cython.cfunc
     def _standstill(self, is_duplicate: bool) -> float:
