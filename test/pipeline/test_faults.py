@@ -153,9 +153,9 @@ def test_a_log_that_skips_samples_is_not_advised_a_fixed_step(skipped):
     clean, random = simulate(GENTLE, 10, 250), np.random.default_rng(0)
     kept = random.random(len(clean.t)) > skipped
     t = clean.t + random.normal(0, 5e-5, len(clean.t))
-    with pytest.warns(UserWarning, match="samples are skipped") as heard:
-        fuse(t[kept], clean.gyro[kept], clean.accel[kept], filter="madgwick")
-    assert not any("constant_dt" in str(warning.message) for warning in heard)
+    estimate = fuse(t[kept], clean.gyro[kept], clean.accel[kept], filter="madgwick")
+    assert "stamp_skips" in keys(estimate)
+    assert not any("constant_dt" in finding.message for finding in estimate.findings)
 
 
 @pytest.mark.parametrize("periods_s", [(0.1, 0.002), (0.002, 0.1), (5.0, 0.01)])
