@@ -118,6 +118,16 @@ def test_stored_settings_change_only_on_request(read, protocol, variant):
         assert reader.samples[-1].accel == UP
 
 
+def test_a_configured_vectornav_still_serves_a_program_that_reads_lines(read):
+    with plugged("vectornav", rate_hz=40) as board:
+        settings = {"baud": 115200, "configure": True, "configure_rate": 50}
+        reader = read(board.port, protocol="vectornav", **settings)
+        reader.until(lambda: board.firmware.rate_hz == 50).link.close()
+        with serial.Serial(board.port, timeout=5) as port:
+            lines = [port.readline() for _ in range(25)]
+        assert [line[:7] for line in lines[5:]] == [b"$VNYMR,"] * 20
+
+
 def test_the_logged_undo_code_puts_the_outputs_back(read):
     with plugged("xsens", variant="factory") as board:
         before = board.firmware.outputs

@@ -97,6 +97,21 @@ def test_damaged_messages_are_counted_and_a_false_length_hides_none(read):
         assert len(read(b"".join(parts)).t) == COUNT - 1
 
 
+def test_a_line_that_is_lost_whole_is_counted(read):
+    parts = messages("vectornav ascii", COUNT)[1]
+    parts[5] = parts[5].lower()
+    with pytest.warns(UserWarning, match="left out 1 damaged"):
+        assert len(read(b"".join(parts), rate=100).t) == COUNT - 1
+
+
+def test_an_openlogs_table_from_a_spreadsheet_keeps_its_units(read):
+    table = sent("openlog_artemis").partition(b"online\r\n")[2].replace(b",\r", b"\r")
+    with pytest.warns(UserWarning, match="--mag-axes=x,-y,-z"):
+        log = read(table.replace(b",", b";"))
+    log.mag[:, 1:] *= -1
+    assert_readings(log)
+
+
 def test_a_log_without_readings_says_so(read):
     firmware = create_firmware("xsens", "factory", 100)
     with pytest.raises(InputError, match=r"serial log \(xsens\) with no gyro"):

@@ -26,6 +26,8 @@ _VECTORS_AND_CLOCK = 0b100111
 
 
 class HipnucFirmware(Firmware):
+    """`old` obeys AT commands, `imu91` is firmware up to 1.5.4; the others send that packet."""
+
     variants = ("default", "old", "imu91", *_OTHER_STREAMS)
 
     def __init__(self, variant: str, rate_hz: float) -> None:

@@ -159,6 +159,7 @@ class VectorNavDecoder(Decoder):
 
 
 def _source(name: bytes, has_clock: bool, is_uncompensated: bool, has_mag: bool) -> Source:
+    """A compensated gyro has the board's changing estimate of its bias taken off."""
     return Source((has_clock, is_uncompensated, has_mag), name, has_mag)
 
 

@@ -17,6 +17,7 @@ _FOUR_REGISTERS = Struct("<2x4H")
 _TIME_OF_DAY = Struct("<5x3BH")
 _MISSES_TO_GIVE_UP = 3
 
+# For chip 6, one of the vendor's SDKs says 1/120.
 MICROTESLA_BY_CHIP = {2: 0.15, 3: 0.013, 4: 0.058, 5: 0.098, 6: 1 / 150, 7: 0.02}
 USUAL_CHIP = 6
 _CREDIBLE_FIELD_T = (10e-6, 300e-6)

@@ -32,6 +32,8 @@ from marg_fusion.protocols.witmotion.decoder import (
 
 
 class WitMotionFirmware(Firmware):
+    """`timed` adds the clock, `old` has a switch for gyro zeroing, `hwt905` needs a power cycle."""
+
     variants = ("factory", "timed", "old", "hwt905")
 
     def __init__(self, variant: str, rate_hz: float) -> None:

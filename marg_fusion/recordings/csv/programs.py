@@ -149,6 +149,16 @@ PROGRAMS = (
         },
         times=(r"chip ?time.*|片上时间.*",),  # The other is the time of arrival, in bursts.
     ),
+    Program(  # After a spreadsheet; as the board wrote it, it is a serial log.
+        "OpenLog Artemis",
+        marks=("ax", "gx", "rtctime|imu_degc|output_hz"),
+        columns={
+            r"a([xyz])": r"accel \1 (mg)",
+            r"g([xyz])": r"gyro \1 (deg/s)",
+            r"m([xyz])": r"mag \1 (uT)",
+        },
+        cautions={"mag": "an OpenLog's magnetometer has axes of its own; give --mag-axes=x,-y,-z"},
+    ),
     Program(
         "Kalibr",
         marks=("timestamp.*", "omega_x", "alpha_x"),

@@ -49,19 +49,22 @@ class SerialLogSource(Source):
         self._t = self._times(rows, decoder)
 
     def _decode(self, capture: Capture, decoder: Decoder) -> Array:
-        cells = array("d")
+        cells, interruptions = array("d"), 0
 
         def take(data: bytes, arrival_s: float) -> None:
-            for gyro, accel, mag, clock_s, _ in decoder.feed(data):
+            nonlocal interruptions
+            for gyro, accel, mag, clock_s, follows_damage in decoder.feed(data):
+                interruptions += bool(follows_damage and gyro and cells)
                 clock_s = math.nan if clock_s is None else clock_s
                 cells.extend((*(gyro or _ABSENT), *(accel or _ABSENT), *(mag or _ABSENT)))
                 cells.extend((clock_s, arrival_s))
 
         for piece in capture.pieces():
             take(*piece)
-        if damaged := decoder.bad_frames:
+        if damaged := max(decoder.bad_frames, interruptions):
             warnings.warn(
-                f"{self.path}: left out {damaged} damaged message(s), and read {decoder.frames}",
+                f"{self.path}: left out {damaged} damaged or foreign part(s), and read "
+                f"{decoder.frames} messages",
                 stacklevel=2,
             )
         if not isinstance(decoder, LineDecoder):
