@@ -24,7 +24,7 @@ class Errors:
 
     @property
     def from_north(self) -> Array:
-        return (self.heading + 180) % 360 - 180
+        return self.heading - 360 * np.round(self.heading / 360)
 
     @property
     def deviations(self) -> tuple[Array, Array]:

@@ -69,7 +69,7 @@ def heading(recipe: Recipe, motion: Motion, course_s: float) -> Source:
         yaw, fault, north_s = yaw + np.pi, Fault(0.0, course_s), NEVER
     elif kind in ("bearing", "degrees"):
         yaw, fault, north_s = np.pi / 2 - yaw, Fault(0.0, evidence.turned(motion)), NEVER
-    yaw = (
-        np.degrees(yaw % (2 * np.pi)) if kind == "degrees" else (yaw + np.pi) % (2 * np.pi) - np.pi
-    )
-    return Source({"heading": yaw}, fault, north_s)
+    with np.errstate(invalid="ignore"):  # NumPy 1.21 warns of a NaN's remainder.
+        within_turn, signed = yaw % (2 * np.pi), (yaw + np.pi) % (2 * np.pi) - np.pi
+    readings = np.degrees(within_turn) if kind == "degrees" else signed
+    return Source({"heading": readings}, fault, north_s)

@@ -40,7 +40,12 @@ def readings(recipe: Recipe, motion: Motion) -> tuple[Array, Array]:
         )
     elif kind in ("repeated", "interpolated"):
         factor = max(2, round(motion.rate_hz / random.uniform(10, 30)))
-        gyro, accel = (_from_fewer(v, factor, kind == "repeated") for v in (gyro, accel))
+        # A chip that is read slowly is seldom told to filter, so each reading has all its noise.
+        aliased = random.uniform(0.3, 1.0) * np.sqrt(factor)
+        gyro, accel = (
+            _from_fewer(v + aliased * size * random.standard_normal(v.shape), factor, kind)
+            for v, size in ((gyro, 0.005), (accel, 0.08))
+        )
 
     if recipe.gyro == "z_negated":
         gyro = gyro * (1, 1, -1)
@@ -68,9 +73,11 @@ def _low_passed(motion: Motion, values: Array, cutoff_hz: float) -> Array:
     return delayed(motion.t, passed, -lag_s)
 
 
-def _from_fewer(values: Array, factor: int, repeats: bool) -> Array:
+def _from_fewer(values: Array, factor: int, kind: str) -> Array:
     """The sensor measures the mean of each `factor` samples, and the driver fills in."""
     rows = np.arange(len(values))
     block = rows // factor
     centres, *means = (np.bincount(block, part) / np.bincount(block) for part in (rows, *values.T))
-    return np.transpose([m[block] if repeats else np.interp(rows, centres, m) for m in means])
+    if kind == "repeated":
+        return np.transpose(means)[block]
+    return np.transpose([np.interp(rows, centres, part) for part in means])

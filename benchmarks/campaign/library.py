@@ -11,6 +11,7 @@ from benchmarks.held_out import is_held_out
 from benchmarks.shared_data import SHARED
 from marg_fusion import rotation
 from marg_fusion.recordings import read_recording
+from marg_fusion.recordings.recording import Reference
 from marg_fusion.rotation import Array
 
 PATTERNS = ("field/*/*.npz", "robots/*/*.npz", "compass/*/*.npz", "broad/*.mat")
@@ -67,6 +68,8 @@ def whole(path: Path) -> Motion:
         has_iron = own_field(path) == "recorded_iron"
         declination_rad = _bearing_of_field(arrays["truth"], arrays["mag"], has_iron)
     arrays["t"] = arrays["t"] - arrays["t"][0]
+    if np.isnan(arrays["truth"]).mean() > 0.5:  # It comes in bursts, which a lower rate would miss.
+        arrays["truth"] = Reference(arrays["t"], arrays["truth"]).at(arrays["t"], np.inf)
     return Motion(
         **arrays,
         activity=_activity(arrays["t"], arrays["gyro"], arrays["accel"]),

@@ -20,6 +20,7 @@ class Motion:
     truth: Array  # NaN in gaps.
     activity: Array  # From 0 at rest to 1 under way.
     speed: Array | None = None
+    sideways_speed: Array | None = None
     turn_rate: Array | None = None
     velocity: Array | None = None
     mag: Array | None = None  # Only a recording's own.

@@ -98,7 +98,7 @@ def _simulated(seed: int, random: Random) -> Recipe:
     events = vehicle.events if start != "never_moves" else ()
     event = _pick(random, dict.fromkeys(events, 1), 0.5) if events else "none"
     seconds = max(_pick(random, SECONDS), 0 if event == "none" else 200)
-    rate_hz = max(_pick(random, RATES_HZ), 50 * (imu in _NEED_SPARE_RATE))
+    rate_hz = max(_pick(random, RATES_HZ), 100 * (imu in _NEED_SPARE_RATE))
     if rate_hz > 200:  # A run is long or fast, but not both.
         seconds = min(seconds, FAST_SAMPLES / rate_hz)
     elif seconds > 600:

@@ -31,9 +31,14 @@ def motion(recipe: Recipe) -> Motion:
     scales = 1 + flawed * random.uniform(-0.02, 0.02, 2)
     curve = flawed * random.uniform(-1e-3, 1e-3) * speed / max(1.0, np.abs(speed).max())
     rate_hz = random.choice([10, 25, 50])
-    return replace(
+    moved = replace(
         moved,
         speed=moved.sampled(scales[0] * speed, rate_hz, noise, random),
         turn_rate=moved.sampled(scales[1] * turn_rate + curve, rate_hz, noise, random),
         velocity=velocity,
     )
+    if vehicle.habits.goes_sideways:
+        left = trip.route.sideways
+        readings = moved.sampled(scales[0] * left, rate_hz, 0.01 * (left != 0), random)
+        return replace(moved, sideways_speed=readings)
+    return moved

@@ -12,7 +12,7 @@ from marg_fusion.rotation import Array
 
 def source(recipe: Recipe, motion: Motion) -> Source:
     random, t, kind = recipe.random("wheels"), motion.t, recipe.wheels
-    speed, turn_rate = motion.speed, motion.turn_rate
+    speed, left, turn_rate = motion.speed, motion.sideways_speed, motion.turn_rate
     from_s, until_s, during = spell(t, random)
     # Wheels that tell the truth about themselves, but not about the vehicle, may be named or not.
     mislead = recipe.event in ("turntable", "carried") or recipe.motion in library.SLIPPING_WHEELS
@@ -46,11 +46,13 @@ def source(recipe: Recipe, motion: Motion) -> Source:
         turn_rate, fault = -turn_rate, Fault(0.0, evidence.turned(motion))
     elif kind == "speed_unit":  # km/h
         speed, fault = 3.6 * speed, Fault(0.0, evidence.speed_changed(motion))
+        left = None if left is None else 3.6 * left
     elif kind == "frozen":
+        left = None if left is None else frozen(t, left, from_s)
         speed, turn_rate = frozen(t, speed, from_s), frozen(t, turn_rate, from_s)
         fault = Fault(from_s, evidence.turned(motion, from_s))
-    inputs = {"speed": speed} if turn_rate is None else {"speed": speed, "turn_rate": turn_rate}
-    return Source(inputs, fault)
+    inputs = {"speed": speed, "sideways_speed": left, "turn_rate": turn_rate}
+    return Source({name: values for name, values in inputs.items() if values is not None}, fault)
 
 
 def _mean_of_ten(readings: Array) -> Array:

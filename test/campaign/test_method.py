@@ -56,6 +56,12 @@ def test_the_two_sets_share_no_recording(shared):
     assert {int(path.stem[:2]) % 3 for path in tuning if path.suffix == ".mat"} == {1, 2}
 
 
+def test_a_sparse_truth_survives_a_lower_rate(shared):
+    path = library.catalogue(True)["phantom"][1]
+    run = scenario(1, **dict.fromkeys(SOURCES, "none"), path=path, seconds=45, rate_hz=20)
+    assert np.isfinite(run.truth).mean() > 0.9
+
+
 def test_without_recordings_only_simulated_seeds_are_drawn(monkeypatch):
     monkeypatch.setattr(library, "catalogue", lambda held_out: {})
     assert list(islice(search.seeds(3), 3)) == [4, 6, 8]
