@@ -1,13 +1,17 @@
 """What fusion_node costs in its own process, with default parameters and a magnetometer.
 
 python -m benchmarks.node [cost] [loss] [start] [memory]
+
+`cost` takes under a minute.
 """
 
 import itertools
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -22,27 +26,32 @@ from marg_fusion.nodes.tools.sandbox import QUIET, Process, node_command, privat
 from marg_fusion.simulation import motions, simulator
 
 RATE_HZ = 1000
-ROUNDS = 15
-ROUND_S = 1
+CASE_S = 6  # Whole seconds, as the node reports once in each.
+MAG_FIRST = ("mag", "imu")
 FASTER_HZ = (2000, 4000, 6000, 8000, 10000, 12000, 15000, 20000, 25000, 30000)
 COMMANDS = {
     "fusion_node": node_command("fusion_node"),
     "relay": [sys.executable, str(Path(__file__).with_name("node_relay.py")), "--ros-args", *QUIET],
 }
-MOTION = list(pack_recording(simulator.simulate(motions.hand_held(), 20.0, RATE_HZ)))
+
+
+@cache
+def packed_motion(rate_hz: int) -> list[PackedSample]:
+    return list(pack_recording(simulator.simulate(motions.hand_held(), 25.0, rate_hz)))
 
 
 class Subject:
     """A node under measurement, in a namespace of its own."""
 
-    def __init__(self, probe: Probe, name: str) -> None:
-        self.probe = probe
-        self.player = Player(probe.node, f"/{name}/")
+    def __init__(self, probe: Probe, name: str, rate_hz: int = RATE_HZ) -> None:
+        self.probe, self.rate_hz = probe, rate_hz
+        namespace = f"/{name}_{rate_hz}"
+        self.player = Player(probe.node, f"{namespace}/")
         self.answers: list[tuple[int, float]] = []
+        self.sent_s: dict[int, float] = {}
         self.indices = itertools.count()
-        probe.node.create_subscription(Imu, f"/{name}/imu/data", self._hear, 5000, raw=True)
-        self.command = [*COMMANDS[name], "-r", f"__ns:=/{name}"]
-        self.name = f"/{name}/{name}"
+        probe.node.create_subscription(Imu, f"{namespace}/imu/data", self._hear, 5000, raw=True)
+        self.command = [*COMMANDS[name], "-r", f"__ns:={namespace}"]
 
     def _hear(self, data: bytes) -> None:
         self.answers.append((cdr.read_stamp(data), time.perf_counter()))
@@ -51,66 +60,50 @@ class Subject:
     def running(self) -> Iterator["Subject"]:
         with Process(self.command) as child:
             self.process = psutil.Process(child.popen.pid)
-            self.probe.connect(self.name)
-            self.stream(RATE_HZ, 2.0)
+            self._feed_until_answered()
             yield self
 
     def samples(self, count: int) -> Iterator[PackedSample]:
         """The motion over and over, with stamps that keep rising."""
+        motion = packed_motion(self.rate_hz)
         for index in itertools.islice(self.indices, count):
-            stamp_ns = (10**12 + index) * (cdr.NANOSECONDS // RATE_HZ)
+            stamp_ns = 10**18 + index * (cdr.NANOSECONDS // self.rate_hz)
             head = cdr.LITTLE_ENDIAN + cdr.pack_stamp(stamp_ns)
-            _, imu, mag, _ = MOTION[index % len(MOTION)]
+            _, imu, mag, _ = motion[index % len(motion)]
             yield PackedSample(stamp_ns, head + imu[len(head) :], head + mag[len(head) :])
 
-    def stream(self, rate_hz: int, duration_s: float, imu_first: bool = False) -> dict:
-        """Send at a steady pace. Latency runs from publishing the Imu to hearing the answer."""
-        samples, sent_s = list(self.samples(round(rate_hz * duration_s))), {}
-        self.answers.clear()
-        cpu_s, start_s = self._cpu_s(), time.perf_counter()
-        for index, sample in enumerate(samples):
-            self._spin_until(start_s + index / rate_hz)
-            if not imu_first:
-                self.player.mag.publish(sample.mag)
-            sent_s[sample.stamp_ns] = time.perf_counter()
-            self.player.imu.publish(sample.imu)
-            if imu_first:
-                self.player.mag.publish(sample.mag)
-        achieved_hz = len(samples) / (time.perf_counter() - start_s)
-        self._drain(len(samples))
-        latencies = [at_s - sent_s[stamp] for stamp, at_s in self.answers if stamp in sent_s]
-        return {
-            "cpu_us": (self._cpu_s() - cpu_s) / len(samples) * 1e6,
-            "latencies_us": np.array(latencies) * 1e6,
-            "lost": len(samples) - len(latencies),
-            "achieved_hz": achieved_hz,
-        }
+    def send(self, sample: PackedSample, order: Sequence[str]) -> None:
+        for topic in order:
+            if topic == "imu":
+                self.sent_s[sample.stamp_ns] = time.perf_counter()
+            getattr(self.player, topic).publish(getattr(sample, topic))
+
+    def latencies_s(self) -> list[float]:
+        """From publishing each Imu to hearing the answer."""
+        return [at_s - self.sent_s[stamp] for stamp, at_s in self.answers if stamp in self.sent_s]
 
     def first_output_s(self) -> tuple[float, float]:
         """Time and CPU time from starting the process, with the input already flowing at 100 Hz."""
         self.answers.clear()
         started_s = time.perf_counter()
-        with Process(self.command) as child:
-            self.process = psutil.Process(child.popen.pid)
-            for sample in self.samples(6000):
-                self.player.send(sample)
-                self._spin_until(time.perf_counter() + 0.01)
-                if self.answers:
-                    break
-            cpu_s = self._cpu_s()
-        self._drain(sys.maxsize)
+        with self.running():
+            cpu_s = self.cpu_s()
+        self.drain(sys.maxsize)
         return self.answers[0][1] - started_s, cpu_s
 
-    def _cpu_s(self) -> float:
+    def _feed_until_answered(self) -> None:
+        for sample in self.samples(6000):
+            self.player.send(sample)
+            spin_until(self.probe, time.perf_counter() + 0.01)
+            if self.answers:
+                return
+        raise TimeoutError(f"no answer from {self.command}")
+
+    def cpu_s(self) -> float:
         """Of all threads, in finer steps than psutil's: Linux's clock id for a process."""
         return time.clock_gettime((~self.process.pid << 3) | 2)
 
-    def _spin_until(self, due_s: float) -> None:
-        self.probe.executor.spin_once(timeout_sec=1e-6)
-        while (left_s := due_s - time.perf_counter()) > 0.0:
-            self.probe.executor.spin_once(timeout_sec=left_s)
-
-    def _drain(self, expected: int) -> None:
+    def drain(self, expected: int) -> None:
         heard = -1
         while heard < len(self.answers) < expected:
             heard, give_up_s = len(self.answers), time.perf_counter() + 1.0
@@ -118,39 +111,75 @@ class Subject:
                 self.probe.executor.spin_once(timeout_sec=0.1)
 
 
-def cost(probe: Probe) -> None:
-    def compare(title: str, imu_first: bool = False) -> None:
-        # In turns, so that both meet the same load.
-        rounds = [[s.stream(RATE_HZ, ROUND_S, imu_first) for s in subjects] for _ in range(ROUNDS)]
-        rows = []
-        for results in zip(*rounds, strict=True):
-            latencies = np.concatenate([result["latencies_us"] for result in results])
-            cpu_us = np.median([result["cpu_us"] for result in results])
-            rows.append(np.array([cpu_us, *np.percentile(latencies, [50, 99])]))
-        print(title)
-        for name, row in zip(COMMANDS, rows, strict=True):
-            print(f"  {name:12}" + "".join(f"{value:12.0f}" for value in row))
-        print(f"  {'ratio':12}" + "".join(f"{value:12.2f}" for value in rows[0] / rows[1]))
+def spin_until(probe: Probe, due_s: float) -> None:
+    probe.executor.spin_once(timeout_sec=1e-6)
+    while (left_s := due_s - time.perf_counter()) > 0.0:
+        probe.executor.spin_once(timeout_sec=left_s)
 
-    print(f"At {RATE_HZ} Hz, µs{'CPU/message':>13}{'median':>12}{'99th pct':>12}  (latency)")
-    with (
-        Subject(probe, "fusion_node").running() as ours,
-        Subject(probe, "relay").running() as plain,
-    ):
-        subjects = (ours, plain)
-        compare("Magnetometer first")
-        compare("IMU first", imu_first=True)
-        probe.node.create_subscription(TFMessage, "/tf", lambda _: None, 100, raw=True)
-        probe.connect(ours.name)
-        compare("Magnetometer first, with a subscriber to /tf")
+
+def stream(
+    subjects: Sequence[Subject], rate_hz: int, duration_s: float, order: Sequence[str] = MAG_FIRST
+) -> list[dict]:
+    """Send at a steady pace. The subjects take turns at each sample, and so meet the same load."""
+    count = round(rate_hz * duration_s)
+    turns = zip(*(list(subject.samples(count)) for subject in subjects), strict=True)
+    for subject in subjects:
+        subject.answers.clear()
+        subject.sent_s.clear()
+    before_s, start_s = [subject.cpu_s() for subject in subjects], time.perf_counter()
+    for index, sample in enumerate(itertools.chain.from_iterable(turns)):
+        subject = subjects[index % len(subjects)]
+        spin_until(subject.probe, start_s + index / (rate_hz * len(subjects)))
+        subject.send(sample, order)
+    achieved_hz = count / (time.perf_counter() - start_s)
+    for subject in subjects:
+        subject.drain(count)
+    return [
+        {
+            "cpu_us": (subject.cpu_s() - cpu_s) / count * 1e6,
+            "latency_us": np.median(subject.latencies_s()) * 1e6,
+            "lost": count - len(subject.latencies_s()),
+            "achieved_hz": achieved_hz,
+        }
+        for subject, cpu_s in zip(subjects, before_s, strict=True)
+    ]
+
+
+def cost(probe: Probe) -> None:
+    for rate_hz in (200, RATE_HZ):
+        _cost_at(probe, rate_hz)
+
+
+def _cost_at(probe: Probe, rate_hz: int) -> None:
+    def compare(title: str, order: Sequence[str]) -> None:
+        ours, bare = stream(subjects, rate_hz, CASE_S, order)
+        columns = (
+            f"{ours[key]:8.0f}{bare[key]:7.0f}{ours[key] / bare[key]:7.2f}"
+            for key in ("cpu_us", "latency_us")
+        )
+        print(f"{title:24}", *columns, f"{ours['lost'] + bare['lost']:6}")
+
+    print(f"{f'At {rate_hz} Hz, in µs':24}      CPU  relay  ratio  latency  relay  ratio   lost")
+    with ExitStack() as stack:
+        subjects = [stack.enter_context(Subject(probe, n, rate_hz).running()) for n in COMMANDS]
+        for subject in subjects:  # Where a thread wakes up matters as much as what it does.
+            for thread in subject.process.threads():
+                os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+        stream(subjects, rate_hz, 2.0)
+        compare("Magnetometer first", MAG_FIRST)
+        compare("IMU first", ("imu", "mag"))
+        listener = probe.node.create_subscription(TFMessage, "/tf", lambda _: None, 100, raw=True)
+        stream(subjects, rate_hz, 1.0)
+        compare("With a listener to /tf", MAG_FIRST)
+        probe.node.destroy_subscription(listener)
 
 
 def loss(probe: Probe) -> None:
     with Subject(probe, "fusion_node").running() as subject:
-        print(f"Lost at {RATE_HZ} Hz in 60 s: {subject.stream(RATE_HZ, 60.0)['lost']}")
+        print(f"Lost at {RATE_HZ} Hz in 60 s: {stream([subject], RATE_HZ, 60.0)[0]['lost']}")
         best_hz, limit = RATE_HZ, "the highest rate tried"
         for rate_hz in FASTER_HZ:
-            result = subject.stream(rate_hz, 4.0)
+            (result,) = stream([subject], rate_hz, 4.0)
             if result["lost"]:
                 limit = f"{result['lost']} lost at {rate_hz} Hz"
                 break
@@ -174,6 +203,7 @@ def start(probe: Probe) -> None:
 
 def memory(probe: Probe) -> None:
     with Subject(probe, "fusion_node").running() as subject:
+        stream([subject], RATE_HZ, 2.0)
         sizes_mb = [subject.process.memory_info().rss / 1e6]
         for _ in range(10):
             subject.answers.clear()

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 
 from marg_fusion.boards.emulator import Emulator, Wire, create_firmware
@@ -59,8 +60,10 @@ def measure(protocol, batch_s, port):
             board.start()
             probe.wait_until(lambda: not board.is_alive())
             cpu_us = (sum(process.cpu_times()[:2]) - before_s) / max(len(heard), 1) * 1e6
-    messages = map(cdr.read_imu, heard)
-    stamps_ns = [stamp_ns for stamp_ns, (_, _, vectors) in messages if vectors[3] > MARK / 2]
+    forces = [deserialize_message(data, Imu).linear_acceleration.x for data in heard]
+    stamps_ns = [
+        cdr.read_stamp(data) for data, x in zip(heard, forces, strict=True) if x > MARK / 2
+    ]
     lost = round(DURATION_S * RATE_HZ) - len(stamps_ns)
     errors_ms = np.diff(stamps_ns) / 1e6 - 1000 / RATE_HZ
     print(

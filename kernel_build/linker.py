@@ -190,7 +190,9 @@ class _Linker:
         if not isinstance(node, ast.Name):
             return None
         unique = self.unique(module, node.id)
-        self.heads.append(f"from {module.name} import {node.id} as {unique}")
+        # From its home if that is not ours, so that loading the extension loads no more of ours.
+        source = (home, name) if isinstance(home, str) and name else (module.name, node.id)
+        self.heads.append(f"from {source[0]} import {source[1]} as {unique}")
         return unique
 
     def number(self, module: _Module, node: ast.expr) -> Number | None:

@@ -7,6 +7,7 @@ import yaml
 from launch_ros.actions import Node
 
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.launch_arguments import describe, is_on, switch, text
 
 PARAMETERS = {
     "skeleton": "full_body, arm or a YAML file",
@@ -20,7 +21,7 @@ PARAMETERS = {
 
 
 def create_actions(given):
-    use_sim_time = launching.is_on(given, "use_sim_time")
+    use_sim_time = is_on(given, "use_sim_time")
     file = launching.shared_file("config", "body.yaml")
     if given["params_file"]:
         file = launching.existing_path(given, "params_file")
@@ -42,10 +43,10 @@ def create_actions(given):
 
 def generate_launch_description():
     arguments = [
-        *(launching.text(name, "", meaning) for name, meaning in PARAMETERS.items()),
-        launching.text("params_file", "", "Your own parameters, in place of config/body.yaml"),
-        launching.text("namespace", "", "Namespace of the node, its topics and its frames"),
-        launching.switch("rviz", "Start RViz"),
-        launching.switch("use_sim_time", "Follow /clock"),
+        *(text(name, "", meaning) for name, meaning in PARAMETERS.items()),
+        text("params_file", "", "Your own parameters, in place of config/body.yaml"),
+        text("namespace", "", "Namespace of the node, its topics and its frames"),
+        switch("rviz", "Start RViz"),
+        switch("use_sim_time", "Follow /clock"),
     ]
-    return launching.describe(arguments, create_actions)
+    return describe(arguments, create_actions)

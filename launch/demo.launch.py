@@ -4,6 +4,7 @@ ros2 launch marg_fusion demo.launch.py rviz:=true
 """
 
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.launch_arguments import describe
 
 
 def create_actions(given):
@@ -16,4 +17,4 @@ def create_actions(given):
 
 def generate_launch_description():
     arguments = [*launching.settings_arguments(), launching.filter_argument()]
-    return launching.describe(arguments, create_actions)
+    return describe(arguments, create_actions)

@@ -4,10 +4,11 @@ ros2 launch marg_fusion fusion.launch.py preset:=wheeled_robot imu_topic:=/my_im
 """
 
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.launch_arguments import describe, is_on, switch, text
 
 
 def create_actions(given):
-    use_sim_time = launching.is_on(given, "use_sim_time")
+    use_sim_time = is_on(given, "use_sim_time")
     return [
         launching.fusion_node(given, {"use_sim_time": True} if use_sim_time else {}),
         *launching.rviz(given, "fusion.rviz", use_sim_time),
@@ -19,7 +20,7 @@ def generate_launch_description():
         *launching.settings_arguments(),
         *launching.aid_arguments(),
         launching.filter_argument(),
-        launching.text("namespace", "", "Namespace of the node and its topics"),
-        launching.switch("use_sim_time", "Follow /clock"),
+        text("namespace", "", "Namespace of the node and its topics"),
+        switch("use_sim_time", "Follow /clock"),
     ]
-    return launching.describe(arguments, create_actions)
+    return describe(arguments, create_actions)

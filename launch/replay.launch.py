@@ -10,6 +10,7 @@ from launch.actions import ExecuteProcess, LogInfo
 
 from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.launch_arguments import choice, describe, is_on, switch, text
 from marg_fusion.nodes.tools.bag_inputs import BagInputs, find_inputs, inertial_option
 from marg_fusion.recordings import kind_of
 from marg_fusion.recordings.options import NONE
@@ -19,6 +20,9 @@ USUAL = {"imu_topic": "imu/data_raw", "mag_topic": "imu/mag", "accel_topic": "im
 
 def own_player(given, path, topics):
     options = ["--clock", "--keep-stamps", "--speed", given["rate"], *looping(given)]
+    options += ["--listeners", given["listeners"]]
+    if launching.is_set(given, "heading_is_bearing"):
+        options += ["--heading-is-bearing", "true"]
     if topics:
         options += ["--imu-topic", inertial_option(topics), "--mag-topic", topics["mag_topic"]]
     for kind in launching.aids_in_use(given):
@@ -37,7 +41,7 @@ def rosbag2_player(given, path, topics):
     command += ["--start-paused", *looping(given), "--topics", *routes, "/tf_static", "--remap"]
     command += [f"{recorded}:={played}" for recorded, played in routes.items()]
     starter = [sys.executable, "-m", "marg_fusion.nodes.tools.bag_starter"]
-    starter.append(absolute(given["imu_topic"]))
+    starter += [absolute(given["imu_topic"]), given["listeners"]]
     return [
         LogInfo(msg=f"Playing {', '.join(routes)}"),
         *(
@@ -48,7 +52,7 @@ def rosbag2_player(given, path, topics):
 
 
 def looping(given):
-    return ["--loop"] if launching.is_on(given, "loop") else []
+    return ["--loop"] if is_on(given, "loop") else []
 
 
 def absolute(topic):
@@ -57,6 +61,8 @@ def absolute(topic):
 
 def create_actions(given):
     path = launching.existing_path(given, "bag")
+    if not given["listeners"].isdecimal():
+        raise MargFusionError(f"listeners must be a whole number, not '{given['listeners']}'")
     is_bag = kind_of(path) == "bag"
     aids = launching.aids_in_use(given)
     topics, are_standard = find_inputs(path, given, aids) if is_bag else BagInputs({})
@@ -71,23 +77,25 @@ def create_actions(given):
     # These can pick one of the bag's topics, but the node cannot listen to them.
     unfit = [n for n in USUAL if absolute(given[n]) in ("/imu/data", f"/{NONE}") or ":" in given[n]]
     given = given | {name: USUAL[name] for name in unfit}
-    if not uses_rosbag2:  # Ours unites the gyro and the accelerometer.
-        given["accel_topic"] = ""
+    overrides = {"use_sim_time": True}
+    if not uses_rosbag2:  # Ours unites the gyro and the accelerometer, and makes a bearing a yaw.
+        given["accel_topic"], overrides["heading_is_bearing"] = "", False
     elif topics:
         given["accel_topic"] = USUAL["accel_topic"] if "accel_topic" in topics else ""
     return [
         *launching.rviz(given, "fusion.rviz", use_sim_time=True),
-        launching.fusion_node(given, {"use_sim_time": True}),
+        launching.fusion_node(given, overrides),
         *(rosbag2_player if uses_rosbag2 else own_player)(given, path, topics),
     ]
 
 
 def generate_launch_description():
     arguments = [
-        launching.text("bag", None, "A ROS 2 bag, or any recording that marg-fusion reads"),
-        launching.text("rate", "1.0", "Multiple of real time"),
-        launching.switch("loop", "Rewind at the end"),
-        launching.choice(
+        text("bag", None, "A ROS 2 bag, or any recording that marg-fusion reads"),
+        text("rate", "1.0", "Multiple of real time"),
+        text("listeners", "0", "Start only when imu/data has this many subscribers"),
+        switch("loop", "Rewind at the end"),
+        choice(
             "player",
             ["auto", "rosbag2", "marg-fusion"],
             "auto takes 'ros2 bag play' for a ROS 2 bag if it is installed",
@@ -96,4 +104,4 @@ def generate_launch_description():
         *launching.aid_arguments(),
         launching.filter_argument(),
     ]
-    return launching.describe(arguments, create_actions)
+    return describe(arguments, create_actions)

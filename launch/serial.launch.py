@@ -15,6 +15,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import launching
+from marg_fusion.nodes.launch_arguments import choice, describe, is_on, switch, text
 from marg_fusion.protocols import PROTOCOLS
 
 USUAL_EMULATED_BOARD = "witmotion"
@@ -51,7 +52,7 @@ def emulator(given, port):
 
 def create_actions(given):
     port, actions = given["port"], []
-    if launching.is_on(given, "emulate"):
+    if is_on(given, "emulate"):
         if port:
             raise MargFusionError("emulate:=true makes a port of its own; leave port out")
         port = str(Path(tempfile.gettempdir(), f"marg_fusion_board_{os.getpid()}"))
@@ -69,13 +70,14 @@ def create_actions(given):
 
 def generate_launch_description():
     arguments = [
-        launching.text("port", "", "A device path, a pyserial URL or udp://ADDRESS:PORT"),
-        launching.choice("board", ["auto", *PROTOCOLS], "The file of config/boards to use"),
-        launching.text("baud", "", "In place of the board's usual one; 0 finds it"),
-        launching.text("board_file", "", "Your own parameters for serial_bridge"),
-        launching.switch("emulate", "Play the board on a pseudo-terminal"),
+        text("port", "", "A device path, a pyserial URL or udp://ADDRESS:PORT"),
+        choice("board", ["auto", *PROTOCOLS], "The file of config/boards to use"),
+        text("baud", "", "In place of the board's usual one; 0 finds it"),
+        text("board_file", "", "Your own parameters for serial_bridge"),
+        switch("emulate", "Play the board on a pseudo-terminal"),
         *launching.settings_arguments(),
+        *launching.aid_arguments(),
         launching.filter_argument(),
-        launching.text("namespace", "", "Namespace of the nodes and their topics"),
+        text("namespace", "", "Namespace of the nodes and their topics"),
     ]
-    return launching.describe(arguments, create_actions)
+    return describe(arguments, create_actions)

@@ -9,6 +9,7 @@ from marg_fusion import rotation
 from marg_fusion.simulation import driving
 
 TURNED = rotation.from_rpy((np.pi, 0.0, np.pi / 2))  # An IMU upside down and facing left.
+SIDEWAYS_SPEED = 0.05  # In `as_drivers_send`.
 
 
 def aided_drive(seconds=12.0, rate_hz=50):
@@ -70,6 +71,44 @@ def heading(stamp_ns, wxyz, store=ROS2, frame="gps"):
     return _make(store, "QuaternionStamped", header(store, stamp_ns, frame), turn)
 
 
+def vector(stamp_ns, enu, store=ROS2, frame="gps"):
+    fields = header(store, stamp_ns, frame), _make(store, "Vector3", *enu)
+    return _make(store, "Vector3Stamped", *fields)
+
+
+def fix(stamp_ns, enu, variance=1.0, status=0, store=ROS2, frame="gps"):
+    """`enu` is in metres from 60° north and 180° east."""
+    longitude = (enu[0] / 55_800.0) % 360.0 - 180.0
+    return store.types["sensor_msgs/msg/NavSatFix"](
+        header(store, stamp_ns, frame),
+        store.types["sensor_msgs/msg/NavSatStatus"](status, 1),
+        *(60.0 + enu[1] / 111_412.3, longitude, 50.0 + enu[2]),
+        variance * np.eye(3).ravel(),
+        2,
+    )
+
+
+def imu_heading(stamp_ns, wxyz, variances=(1e3, 1e3, 1e-4), store=ROS2, frame="gps"):
+    turn, zero = _make(store, "Quaternion", *np.roll(wxyz, -1)), _make(store, "Vector3", 0, 0, 0)
+    spread = np.diag(np.array(variances, float)).ravel()
+    fields = header(store, stamp_ns, frame), turn, spread, zero, -np.ones(9), zero, -np.ones(9)
+    return store.types["sensor_msgs/msg/Imu"](*fields)
+
+
+def pose(stamp_ns, wxyz, variances=None, store=ROS2, frame="map"):
+    turn, head = _make(store, "Quaternion", *np.roll(wxyz, -1)), header(store, stamp_ns, frame)
+    place = _make(store, "Pose", _make(store, "Point", 1, 2, 3), turn)
+    if not variances:
+        return _make(store, "PoseStamped", head, place)
+    spread = np.diag(np.array(variances, float)).ravel()
+    place = _make(store, "PoseWithCovariance", place, spread)
+    return _make(store, "PoseWithCovarianceStamped", head, place)
+
+
+def number(value, store=ROS2):
+    return store.types["std_msgs/msg/Float64"](value)
+
+
 def static(*links):
     """Each link is a parent, a child and an orientation."""
     origin = _make(ROS2, "Vector3", 0.0, 0.0, 0.0)
@@ -97,6 +136,24 @@ def aid_messages(run, store=ROS2, shift_ns=0, variances=None):
         if run.heading is not None and np.isfinite(run.heading[i]):
             turn = rotation.about_vertical(run.heading[i])
             yield "/gnss/heading", time_ns, heading(stamp_ns, turn, store)
+
+
+def as_drivers_send(run, shift_ns=0):
+    """The wheels as a twist, positions on GNSS time, and a bearing in degrees with no stamp."""
+    facing = rotation.rotate(run.truth, np.array([1.0, 0.0, 0.0]))
+    speeds = np.interp(run.t, run.t[::2], run.speed[::2])
+    places = np.cumsum(facing * speeds[:, None], axis=0) * (run.t[1] - run.t[0])
+    for i, time_ns in enumerate((START_NS + run.exact_stamps_ns()).tolist()):
+        if np.isfinite(run.speed[i]):
+            twist = _twist(
+                ROS2, (run.speed[i], SIDEWAYS_SPEED, 0.0), run.turn_rate[i], (0,) * 6
+            ).twist
+            head = header(ROS2, time_ns, "base_link")
+            yield "/odom", time_ns, _make(ROS2, "TwistStamped", head, twist)
+        if np.isfinite(run.velocity[i, 0]):
+            yield "/gnss/velocity", time_ns, fix(time_ns + shift_ns, places[i])
+        if np.isfinite(run.heading[i]):
+            yield "/gnss/heading", time_ns, number((90.0 - np.degrees(run.heading[i])) % 360.0)
 
 
 def all_messages(run, store=ROS2, **options):

@@ -59,13 +59,13 @@ class Harness(Probe):
         return self.run(sys.executable, "-c", program, *words, environment=environment)
 
     def launch(self, file, **arguments) -> Process:
-        """Run `ros2 launch marg_fusion FILE` on the checkout. Skips where launch is absent."""
+        """Launch one of the checkout's files by name, or any by Path. Skips without launch."""
         require("launch_ros", "ros2launch")
         prefix = self._folder / "prefix"
         if not prefix.exists():
             _install_checkout(prefix)
         return self.ros2(
-            *("launch", "--noninteractive", "marg_fusion", file),
+            *("launch", "--noninteractive", *["marg_fusion"] * isinstance(file, str), file),
             *(f"{name}:={value}" for name, value in arguments.items()),
             environment={
                 "AMENT_PREFIX_PATH": f"{prefix}:{os.environ.get('AMENT_PREFIX_PATH', sys.prefix)}"

@@ -104,6 +104,7 @@ def _fused(
         else:
             without_field: dict[str, Any] = {"use_mag": False} if block.mag is None else {}
             live = live or create_filter(**mounted | without_field)
+            live.expect_north(block.velocity is not None or block.heading is not None)
             estimate = live.run(*block.samples, **block.aids)
         overview.add(block.t, estimate)
         aids.update(aid_options.aid_figures(block, estimate.aid_reports))

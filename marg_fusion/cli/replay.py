@@ -17,13 +17,14 @@ from marg_fusion.parameters import Parameter
 
 _SPEED = Parameter("--speed", 1.0, "multiple of real time", low=0.001, high=1000.0)
 _SUBSCRIBERS = Parameter("--subscribers", 1, "how many to wait for", low=0, high=1000)
+_LISTENERS = Parameter("--listeners", 0, "likewise, of imu/data", low=0, high=1000)
 _LINGER_S = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [options] recording"
     inputs.add_input_arguments(parser, aids=True)
-    for option in (_SPEED, _SUBSCRIBERS):
+    for option in (_SPEED, _SUBSCRIBERS, _LISTENERS):
         parser.add_argument(
             option.name,
             type=type(option.default),
@@ -48,6 +49,7 @@ def add_ros_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     speed = _SPEED.check(arguments.speed)
     subscribers = _SUBSCRIBERS.check(arguments.subscribers)
+    listeners = _LISTENERS.check(arguments.listeners)
     playing = import_with_ros("tools.player")
     recording = inputs.load_recording(arguments)
     times_ns = recording.exact_stamps_ns()
@@ -59,8 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
     with until_stopped(), playing.Probe.start("replay", arguments.ros_args) as probe:
         player = playing.Player(probe.node, with_clock=arguments.clock)
         player.aids = playing.AidPlayer(probe.node, recording)
-        print(f"Waiting for a subscriber to {player.imu.topic_name}", flush=True)
-        player.wait_for_subscribers(subscribers)
+        others = f", and {listeners} to imu/data" * bool(listeners)
+        print(f"Waiting for a subscriber to {player.imu.topic_name}{others}", flush=True)
+        player.wait_for_subscribers(subscribers, listeners)
         start_ns = None if arguments.keep_stamps else time.time_ns()
         while True:
             samples = playing.pack_recording(recording, start_ns, arguments.frame_id)

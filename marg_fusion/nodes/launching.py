@@ -9,12 +9,11 @@ from typing import Any
 
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from marg_fusion.errors import MargFusionError
 from marg_fusion.nodes import rviz_view
+from marg_fusion.nodes.launch_arguments import Argument, is_on, switch, text
 from marg_fusion.nodes.main import REFUSED
 from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AidKind
 from marg_fusion.pipeline.configuration.parameter_file import read_parameter_file
@@ -28,35 +27,7 @@ def shared_file(*parts: str) -> Path:
     return Path(get_package_share_directory(PACKAGE), *parts)
 
 
-def text(name: str, default: str | None, meaning: str) -> DeclareLaunchArgument:
-    return DeclareLaunchArgument(name, default_value=default, description=meaning)
-
-
-def choice(name: str, choices: list[str], meaning: str) -> DeclareLaunchArgument:
-    """The first choice is the default."""
-    return DeclareLaunchArgument(
-        name, default_value=choices[0], description=meaning, choices=choices
-    )
-
-
-def switch(name: str, meaning: str) -> DeclareLaunchArgument:
-    return choice(name, ["false", "true", "False", "True"], meaning)
-
-
-def is_on(given: Mapping[str, str], name: str) -> bool:
-    return given.get(name, "").lower() == "true"
-
-
-def describe(arguments: Sequence[DeclareLaunchArgument], create_actions: Any) -> LaunchDescription:
-    """Declare the arguments, and call `create_actions` with their values as plain text."""
-
-    def create(context: Any) -> list[Any]:
-        return create_actions({a.name: context.launch_configurations[a.name] for a in arguments})
-
-    return LaunchDescription([*arguments, OpaqueFunction(function=create)])
-
-
-def settings_arguments() -> list[DeclareLaunchArgument]:
+def settings_arguments() -> list[Argument]:
     """The arguments that `fusion_node` below reads."""
     return [
         text("params_file", "", "Your own parameters, in place of config/fusion.yaml"),
@@ -68,18 +39,26 @@ def settings_arguments() -> list[DeclareLaunchArgument]:
     ]
 
 
-def aid_arguments() -> list[DeclareLaunchArgument]:
+def aid_arguments() -> list[Argument]:
     """Further arguments that `fusion_node` reads, where a launch file has them."""
     return [
-        text("odom_topic", "", "The wheels' own Odometry; naming it sets use_odom"),
-        text("gnss_velocity_topic", "", "A GNSS velocity; naming it sets use_gnss_velocity"),
-        text("heading_topic", "", "A heading, as QuaternionStamped; naming it sets use_heading"),
+        text("odom_topic", "", "The wheels' own odometry; naming it sets use_odom"),
+        text(
+            "gnss_velocity_topic",
+            "",
+            "A GNSS velocity or NavSatFix; naming it sets use_gnss_velocity",
+        ),
+        text("heading_topic", "", "A true heading; naming it sets use_heading"),
     ]
 
 
 def aids_in_use(given: Mapping[str, str]) -> list[AidKind]:
-    values = _chosen_values(given, "fusion_node") | _aid_switches(given)
-    return [kind for kind in AID_KINDS if values.get(kind.switch) is True]
+    return [kind for kind in AID_KINDS if is_set(given, kind.switch)]
+
+
+def is_set(given: Mapping[str, str], parameter: str) -> bool:
+    """Whether the files and arguments turn on this parameter of fusion_node."""
+    return (_chosen_values(given, "fusion_node") | _aid_switches(given)).get(parameter) is True
 
 
 def _aid_switches(given: Mapping[str, str]) -> dict[str, bool]:
@@ -91,7 +70,7 @@ def _aid_remappings(given: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(kind.topic, given[kind.option]) for kind in AID_KINDS if given.get(kind.option)]
 
 
-def filter_argument() -> DeclareLaunchArgument:
+def filter_argument() -> Argument:
     return text("filter", "", "The algorithm, in place of the one in the parameters")
 
 
@@ -107,7 +86,7 @@ def fusion_node(
     if given["accel_topic"]:
         overrides["use_accel_topic"] = True
         remappings = [*remappings, ("imu/accel", given["accel_topic"])]
-    overrides |= _aid_switches(given)
+    overrides = _aid_switches(given) | overrides
     if overrides:
         files.append(overriding_file(overrides))
     return Node(

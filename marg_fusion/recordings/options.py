@@ -43,6 +43,8 @@ class ReadOptions:
     odom_topic: str = ""
     gnss_velocity_topic: str = ""
     heading_topic: str = ""
+    use_odom_turn_rate: bool = True
+    heading_is_bearing: bool = False
     speed_column: str = ""
     turn_rate_column: str = ""
     velocity_columns: str = ""
@@ -56,6 +58,8 @@ class ReadOptions:
         return str(getattr(self, kind.option))
 
     def columns_of(self, keyword: str) -> str:
+        if keyword == "turn_rate" and not self.use_odom_turn_rate:
+            return NONE
         return str(getattr(self, AID_COLUMN_OPTIONS[keyword]))
 
     def wants(self, kind: AidKind) -> bool:

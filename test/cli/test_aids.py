@@ -101,12 +101,34 @@ def test_stale_and_flawed_readings_are_counted(fused, tmp_path):
         message.quaternion.w = message.quaternion.z = 0.0
     path = write_bag(tmp_path / "bag", [*sensor_messages(RUN), *stale, *headings])
     _, figures, printed = fused(path, *ALL)
-    assert figures["aids"]["speed"]["rejected_share"] == 1.0
+    assert figures["aids"]["speed"]["rejected_share"] < 0.2
     assert figures["aids"]["heading"]["rejected_share"] == pytest.approx(0.25, abs=0.03)
     assert figures["aids"]["heading"]["cause"].startswith("not a unit quaternion")
     assert "3.0 s behind the IMU's" in printed
     assert "use_gnss_velocity is set, but" in printed
     assert fused(path, "--use-odom", "--use-bag-time")[1]["aids"]["speed"]["rejected_share"] < 0.1
+
+
+def test_what_real_drivers_send(fused, tmp_path):
+    rows = [*sensor_messages(RUN), *aided.as_drivers_send(RUN, shift_ns=4 * 10**9)]
+    rows.append(("/navheading", START_NS, aided.imu_heading(START_NS, RUN.truth[0])))
+    path, params = write_bag(tmp_path / "bag", rows), tmp_path / "robot.yaml"
+    speeds = {"speed": RUN.speed, "sideways_speed": 0.0 * RUN.speed + aided.SIDEWAYS_SPEED}
+    assert read_recording(path, ReadOptions(aids=("odom",))).sideways_speed[0] == 0.05
+    assert is_like(fused(path, "--use-odom")[0], **WHEELS | speeds)
+    assert is_like(fused(path, "--use-odom", "--use-odom-turn-rate", "false")[0], **speeds)
+    params.write_text("/**: {ros__parameters: {use_heading: true, heading_is_bearing: true}}")
+    assert is_like(fused(path, "--params", params)[0], heading=RUN.heading)
+    assert "set heading_is_bearing" in fused(path, "--use-heading")[2]
+    orientation, _, printed = fused(path, *ALL[:2], "--platform", "ground")
+    assert np.degrees(rotation.angle_between(orientation, RUN.truth))[-1] < 5.0
+    assert "by another clock, 4.0 s ahead" in printed
+
+
+def test_a_table_of_bearings(fused, tmp_path):
+    path = aided.save_aided_csv(tmp_path / "b.csv", replace(RUN, heading=np.pi / 2 - RUN.heading))
+    words = (*ALL, "--heading-is-bearing", "--use-odom-turn-rate", "false")
+    assert is_like(fused(path, *words)[0], **RUN.aids | {"turn_rate": None})
 
 
 def test_a_table_of_its_own_with_other_units(fused, tmp_path):

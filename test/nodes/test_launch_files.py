@@ -88,6 +88,51 @@ def test_fusion(ros, fusion, tmp_path):
     assert_stops_cleanly(launch)
 
 
+ROBOT = """<launch>
+  <arg name="odom_topic" default="/ekf/odom"/>
+  <arg name="rviz" default="on"/>
+  <arg name="use_sim_time" default="true"/>
+  <include file="$(find-pkg-share marg_fusion)/launch/fusion.launch.py">
+    <arg name="namespace" value="front"/>
+    <arg name="imu_topic" value="/front_board"/>
+    <arg name="presett" value="drone"/>
+  </include>
+  <include file="$(find-pkg-share marg_fusion)/launch/fusion.launch.py">
+    <arg name="namespace" value="rear"/>
+  </include>
+  <arg name="params_file" default="the robot's own"/>
+  <log message="$(var params_file)"/>
+</launch>"""
+
+
+def test_an_include_takes_only_its_own_arguments_and_leaves_none(ros, tmp_path):
+    (tmp_path / "robot.launch.xml").write_text(ROBOT)
+    launch = ros.launch(tmp_path / "robot.launch.xml")
+    for node in ("/front/fusion_node", "/rear/fusion_node"):
+        assert [ros.get_parameter(node, n) for n in ("use_odom", "use_sim_time")] == [False, True]
+    for text in (
+        "Fusing /front_board and /front/imu/mag into /front/imu/data",
+        "Fusing /rear/imu/data_raw and /rear/imu/mag into /rear/imu/data",
+        "has no argument presett",
+        "leaves imu_topic, rviz, odom_topic to other files",
+        "the robot's own",
+    ):
+        ros.wait_for_log(launch, text)
+    assert_stops_cleanly(launch)
+
+
+def test_replay_waits_for_a_late_listener(ros, tmp_path):
+    with writing_bag(tmp_path / "bag.db3") as bag:
+        stamps_ns = STILL.exact_stamps_ns() + 10**12
+        bag.write(messages.imu("/imu/data_raw", stamps_ns, "board", STILL.gyro, STILL.accel))
+    launch = ros.launch("replay.launch.py", bag=tmp_path / "bag.db3", listeners=1)
+    for _ in range(5):  # Longer than it would otherwise wait, and then play.
+        ros.wait_for_status()
+    outputs = ros.listen(Imu, "/imu/data")
+    ros.wait_for_count(outputs, len(stamps_ns))
+    assert_stops_cleanly(launch)
+
+
 def test_demo(ros):
     viewer = Viewer(ros, "fusion.rviz")
     launch = ros.launch("demo.launch.py")

@@ -1,13 +1,14 @@
 """The options that switch the aids on and say where they are, and the summary of their use."""
 
 import argparse
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from marg_fusion.cli.common import filter_options
 from marg_fusion.errors import ParameterError
 from marg_fusion.pipeline.aids.reports import AidReport
-from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AID_SWITCHES, AidKind
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AID_SETTINGS, AID_SWITCHES, AidKind
 from marg_fusion.pipeline.aids.topics.outcome import Outcome
 from marg_fusion.recordings import Recording
 from marg_fusion.recordings.options import AID_COLUMN_OPTIONS
@@ -35,8 +36,8 @@ AID_OPTIONS = {
 
 
 def add_switches(group: Any) -> None:
-    for switch in AID_SWITCHES:
-        meaning = f"{switch.meaning.partition(', from')[0]}, found by type or by name"
+    for switch in (*AID_SWITCHES, *AID_SETTINGS):
+        meaning = re.sub(r", from \S+$", ", found by type and name", switch.meaning)
         flag = "--" + switch.name.replace("_", "-")
         for name, text in ((flag, meaning), (f"--{switch.name}", argparse.SUPPRESS)):
             group.add_argument(name, nargs="?", const=True, type=_truth, metavar="BOOL", help=text)
@@ -63,7 +64,9 @@ def switched_aids(arguments: argparse.Namespace) -> dict[str, Any]:
             (used if is_on else unused).append(kind)
         elif in_file.get(switch.name):
             used.append(kind)
-    return {"aids": tuple(kind.name for kind in used)} | _without(*unused)
+    unset = (one.name for one in AID_SETTINGS if getattr(arguments, one.name) is None)
+    settings = {name: in_file.get(name) for name in unset}
+    return {"aids": tuple(kind.name for kind in used)} | settings | _without(*unused)
 
 
 def _without(*kinds: AidKind) -> dict[str, Any]:
@@ -76,7 +79,8 @@ def aid_figures(recording: Recording, reports: Mapping[str, AidReport]) -> dict[
     """Of a recording, or of its last block."""
     feeds = recording.aid_topics.feeds if recording.aid_topics else ()
     feed_of = {keyword: feed for feed in feeds for keyword in feed.kind.keywords}
-    outcomes = {key: Outcome.of(key, reports[key], feed_of.get(key)) for key in recording.aids}
+    keywords = (keyword for keyword in recording.aids if keyword in reports)
+    outcomes = {key: Outcome.of(key, reports[key], feed_of.get(key)) for key in keywords}
     return {
         keyword: {
             "readings": one.received,

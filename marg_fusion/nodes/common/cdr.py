@@ -6,50 +6,36 @@ from there. Every message here is a header followed by doubles. Quaternions are 
 
 from collections.abc import Iterable, Sequence
 from struct import Struct, pack
+from typing import Final
 
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"
-IS_LITTLE_ENDIAN = LITTLE_ENDIAN[:2]  # The other two bytes are options.
 STAMP = slice(4, 12)
-FRAME = 12
-NO_FRAME = b"\xff" * 4  # As `frame_bytes`, it matches no message.
-NANOSECONDS = 1_000_000_000
+FRAME: Final = 12
+NANOSECONDS: Final = 1_000_000_000
 
 _STAMP = Struct("<iI")
 _STAMP_AND_FRAME_SIZE = Struct("<4xiII")
-_IMU_VECTORS = Struct("<104x3d72x3d72x")
-_FIELD = Struct("<3d72x")
 
 UNKNOWN_COVARIANCE = (0.0,) * 9
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *(0.0,) * 8)
 
-# Offsets within the doubles of an Imu.
-GYRO_COVARIANCE = 128
-ACCEL_COVARIANCE = 224
-
+# Offsets and sizes within the doubles of an Imu, and of a MagneticField.
+ORIENTATION_COVARIANCE: Final = 32
+GYRO: Final = 104
+GYRO_COVARIANCE: Final = 128
+ACCEL: Final = 200
+ACCEL_COVARIANCE: Final = 224
+COVARIANCE_SIZE: Final = 72
+IMU_SIZE: Final = 296
+FIELD_SIZE: Final = 96
 
 # The message itself, the offset of its doubles, and gx, gy, gz, ax, ay, az.
 ImuSample = tuple[bytes, int, tuple[float, ...]]
 
 
-def read_imu(data: bytes) -> tuple[int, ImuSample]:
-    """Return the stamp in ns and the sample.
-
-    Raises struct.error if the message is cut short. Check the encapsulation first.
-    """
-    sec, nanosec, frame_size = _STAMP_AND_FRAME_SIZE.unpack_from(data)
-    body = ((frame_size + 19) & ~7) + 4
-    return sec * NANOSECONDS + nanosec, (data, body, _IMU_VECTORS.unpack_from(data, body))
-
-
 def with_accel_covariance_of(other: ImuSample, sample: ImuSample) -> bytes:
     """Return the message of `sample`, with that covariance replaced."""
     return sample[0][: sample[1] + ACCEL_COVARIANCE] + other[0][other[1] + ACCEL_COVARIANCE :]
-
-
-def read_field(data: bytes) -> tuple[int, tuple[float, ...]]:
-    """Return the stamp in ns and the vector of a MagneticField."""
-    sec, nanosec, frame_size = _STAMP_AND_FRAME_SIZE.unpack_from(data)
-    return sec * NANOSECONDS + nanosec, _FIELD.unpack_from(data, ((frame_size + 19) & ~7) + 4)
 
 
 def read_stamp(data: bytes, *, is_list: bool = False) -> int:
@@ -62,11 +48,6 @@ def read_frame(data: bytes) -> str:
     """Return the header's frame_id."""
     frame_size = _STAMP_AND_FRAME_SIZE.unpack_from(data)[2]
     return data[16 : 15 + frame_size].decode(errors="replace")
-
-
-def frame_bytes(data: bytes) -> bytes:
-    """Return the frame_id as it stands at `FRAME` in a message, to notice a change cheaply."""
-    return data[FRAME : 16 + _STAMP_AND_FRAME_SIZE.unpack_from(data)[2]]
 
 
 def pack_stamp(stamp_ns: int) -> bytes:

@@ -37,6 +37,8 @@ class Diagnostics:
         but no key more than once a minute.
         """
         self._log(problems, errors)
+        if not self._publisher.get_subscription_count():
+            return
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         if any(key in errors for key in problems):
             level = DiagnosticStatus.ERROR

@@ -5,29 +5,20 @@ kept from the executor, and a thread of their own waits for the lead alone.
 """
 
 import functools
-import math
 import threading
-import time
-from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.utilities import get_rmw_implementation_identifier
 
+from marg_fusion.nodes.common.intake import Intake
 from marg_fusion.nodes.common.topics import subscribe_to_sensor
+from marg_fusion.pipeline.compiled import compiled
 
 _IDLE_NS = 200_000_000
 _WAITING_NS = 10_000_000
-
-
-@dataclass(slots=True)
-class _Input:
-    handle: Any
-    take: Callable[[], Any]  # Gives the next message's bytes and its info, or None.
-    receive: Callable[[bytes], None]
-    taken: deque[Any] = field(default_factory=deque)  # And not yet delivered.
 
 
 class InboxNode(Node):
@@ -35,72 +26,50 @@ class InboxNode(Node):
 
     def __init__(self, name: str, **options: Any) -> None:
         self._turn = threading.RLock()
-        self._lead: _Input | None = None
-        self._sides: list[_Input] = []
+        self._lead: Any = None
         self._own_subscriptions: list[Any] = []
         self._wait_sets: dict[int, Any] = {}  # By size.
+        # As the time of arrival, Cyclone DDS gives the time of taking, or on Humble zero.
+        knows_arrival = "cyclone" not in get_rmw_implementation_identifier()
+        self._intake = compiled(Intake)(f"{'received' if knows_arrival else 'source'}_timestamp")
         super().__init__(name, **options)
 
     def subscribe_lead(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> None:
-        self._lead = self._subscribe(kind, topic, receive)
+        self._intake.take_lead = self._subscribe(kind, topic, receive)
+        self._intake.receive_lead, self._lead = receive, self._own_subscriptions[-1].handle
 
     def subscribe_side(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> None:
         """Its messages come just before the lead's next, or within 0.2 s if there is none."""
-        self._sides.append(self._subscribe(kind, topic, receive))
+        self._intake.add_side(self._subscribe(kind, topic, receive), receive)
 
-    def is_waiting(self) -> bool:
-        """Override this to say when a side message is wanted the moment it arrives."""
-        return False
+    def follow(self, is_waiting: Callable[[], bool], on_lull: Callable[[], None]) -> None:
+        """While `is_waiting()`, a side message is handed over the moment it arrives.
 
-    def on_lull(self) -> None:
-        """Called when no lead message has come: for 10 ms if `is_waiting`, or else for 0.2 s."""
+        `on_lull` is called when no lead message has come: for 10 ms then, or else for 0.2 s.
+        """
+        self._intake.is_waiting, self._intake.on_lull = is_waiting, on_lull
 
     def serve_inputs(self, stop: list[int]) -> None:
         """Deliver messages until something is put into `stop`. Run it beside the executor."""
-        lead, sides, turn, is_waiting = self._lead, self._sides, self._turn, False
-        assert lead is not None
-        lead_only = self._wait_set(1)
+        intake, lead, turn, lead_only = self._intake, self._lead, self._turn, self._wait_set(1)
+        is_waiting = False
         while not stop:
-            if is_waiting:
-                self._wait_for_any([lead, *sides])
+            if intake.next_lead:
+                pass
+            elif is_waiting:
+                self._wait_for_any()
             else:
                 lead_only.clear_entities()
-                lead_only.add_subscription(lead.handle)
+                lead_only.add_subscription(lead)
                 lead_only.wait(_IDLE_NS)
             with turn:
-                # The sides first: Cyclone DDS gives the time of taking as the time of arrival.
-                for side in sides:
-                    while message := side.take():
-                        side.taken.append(message)
-                if message := lead.take():
-                    self._deliver_sides(message[1]["received_timestamp"])
-                    lead.receive(message[0])
-                else:
-                    self._deliver_sides(math.inf)
-                    self.on_lull()
-                if is_waiting := self.is_waiting():
-                    is_waiting = self._deliver_while_waiting()
+                is_waiting = intake.deliver()
 
-    def _deliver_sides(self, until_ns: float) -> None:
-        for side in self._sides:
-            taken = side.taken
-            # An arrival in the future only shows that the system's clock was set back.
-            while taken and not until_ns < taken[0][1]["received_timestamp"] <= time.time_ns():
-                side.receive(taken.popleft()[0])
-
-    def _deliver_while_waiting(self) -> bool:
-        """Hand over later messages, but no more than are needed. Tell whether the wait goes on."""
-        while sides := [side for side in self._sides if side.taken]:
-            side = min(sides, key=lambda one: one.taken[0][1]["received_timestamp"])
-            side.receive(side.taken.popleft()[0])
-            if not self.is_waiting():
-                return False
-        return True
-
-    def _wait_for_any(self, inputs: list[_Input]) -> None:
-        wait_set = self._wait_set(len(inputs))
+    def _wait_for_any(self) -> None:
+        subscriptions = self._own_subscriptions.copy()  # The executor may add one meanwhile.
+        wait_set = self._wait_set(len(subscriptions))
         wait_set.clear_entities()
-        for one in inputs:
+        for one in subscriptions:
             wait_set.add_subscription(one.handle)
         wait_set.wait(_WAITING_NS)
 
@@ -111,11 +80,11 @@ class InboxNode(Node):
             )
         return self._wait_sets[size]
 
-    def _subscribe(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> _Input:
+    def _subscribe(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> Any:
+        """Return the function that takes its next message."""
         subscription = subscribe_to_sensor(self, kind, topic, receive)
         self._own_subscriptions.append(subscription)
-        handle = subscription.handle
-        return _Input(handle, functools.partial(handle.take_message, kind, True), receive)
+        return functools.partial(subscription.handle.take_message, kind, True)
 
     @property
     def subscriptions(self) -> Iterator[Any]:

@@ -5,115 +5,166 @@ twins so far says that one is due, and never for longer than `wait_s`. A sample 
 takes the newest reading. Each reading is handed over once at most.
 """
 
-from collections import deque
-from collections.abc import Callable, Sequence
-from typing import Any
+from math import nan
+from typing import Any, Final
 
-from marg_fusion.pipeline.engine import NO_FIELD
+import cython
 
-_LONGEST_QUEUE = 2000
-_REMEMBERED_SAMPLES = 64
-_MOST_EVIDENCE = 31
+LONGEST_QUEUE: Final = 2000
+REMEMBERED_SAMPLES: Final = 64
+MOST_EVIDENCE: Final = 31
 
 
+@cython.final
+@cython.cclass
+class Arrival:
+    stamp_ns: int
+    at_s: float
+    content: Any
+
+
+@cython.cfunc
+def arrival_of(stamp_ns: int, at_s: float, content: Any) -> Arrival:
+    new: Arrival = Arrival.__new__(Arrival)
+    new.stamp_ns, new.at_s, new.content = stamp_ns, at_s, content
+    return new
+
+
+@cython.cfunc
+def position_of(stamp_ns: int, arrivals: list[Arrival]) -> int:
+    """Of the first with this stamp, or -1."""
+    one: Arrival
+    position: int
+    for position in range(len(arrivals)):
+        one = arrivals[position]
+        if one.stamp_ns == stamp_ns:
+            return position
+    return -1
+
+
+@cython.final
+@cython.cclass
 class Pairing:
     """Calls `release(stamp_ns, arrival_s, sample, field)` once for each sample, in order."""
 
-    def __init__(self, release: Callable[[int, float, Any, Sequence[float]], None]) -> None:
-        self.wait_s = 0.0
-        self._release = release
-        self._samples: deque[tuple[int, float, Any]] = deque()
-        self._readings: deque[tuple[int, float, Sequence[float]]] = deque(maxlen=_LONGEST_QUEUE)
-        self._previous_stamp = -1
-        self._shares_stamps = True  # Assumed at first, so that the first sample finds its twin.
-        # The samples since the last twin, in case theirs comes late.
-        self._single_stamps: deque[int] = deque(maxlen=_REMEMBERED_SAMPLES)
-        self._single_arrivals_s: deque[float] = deque(maxlen=_REMEMBERED_SAMPLES)
-        self._singles = 0
-        self._rhythm = 0  # Samples between one twin and the next.
-        self._evidence = 0  # Twins in a row that kept to that rhythm.
-        self._evidence_needed = 0  # Grows with each wait in vain.
+    wait_s = cython.declare(cython.double, visibility="public")
+    release: Any
+    no_field: Any
+    samples: list[Arrival]
+    readings: list[Arrival]
+    previous_stamp_ns: int
+    shares_stamps: bool
+    lately_single: list[Arrival]  # The samples since the last twin, in case theirs comes late.
+    singles: int
+    rhythm: int  # Samples between one twin and the next.
+    evidence: int  # Twins in a row that kept to that rhythm.
+    evidence_needed: int  # Grows with each wait in vain.
+
+    def __init__(self, release: Any) -> None:
+        self.wait_s, self.release, self.no_field = 0.0, release, (nan, nan, nan)
+        self.samples, self.readings, self.lately_single = [], [], []
+        self.previous_stamp_ns = -1
+        self.shares_stamps = True  # Assumed at first, so that the first sample finds its twin.
+        self.singles = self.rhythm = self.evidence = self.evidence_needed = 0
 
     def is_waiting(self) -> bool:
-        return bool(self._samples)
+        return len(self.samples) > 0
 
     def add_sample(self, stamp_ns: int, now_s: float, sample: Any) -> None:
-        self._samples.append((stamp_ns, now_s, sample))
-        self.flush(now_s)
+        self.samples.append(arrival_of(stamp_ns, now_s, sample))
+        self._flush(now_s)
 
-    def add_reading(self, stamp_ns: int, now_s: float, field: Sequence[float]) -> None:
-        self._readings.append((stamp_ns, now_s, field))
-        if self._single_stamps and stamp_ns in self._single_stamps:
-            self._note_late_twin(stamp_ns, now_s)
-        if self._samples:
-            self.flush(now_s)
+    def add_reading(self, stamp_ns: int, now_s: float, field: Any) -> None:
+        self.readings.append(arrival_of(stamp_ns, now_s, field))
+        if len(self.readings) > LONGEST_QUEUE:
+            self.readings.pop(0)
+        self._note_if_late_twin(stamp_ns, now_s)
+        if len(self.samples) > 0:
+            self._flush(now_s)
 
     def flush(self, now_s: float) -> None:
         """Release the samples that have nothing more to wait for. Call it now and then, too."""
-        samples = self._samples
-        while samples:
-            stamp_ns, arrival_s, sample = samples[0]
-            is_repeat = stamp_ns == self._previous_stamp  # Such a stamp identifies nothing.
-            field = None if is_repeat else self._take_twin(stamp_ns)
+        self._flush(now_s)
+
+    @cython.cfunc
+    def _flush(self, now_s: float) -> Any:
+        sample: Arrival
+        while len(self.samples) > 0:
+            sample = self.samples[0]
+            field = self._field_for(sample, now_s)
             if field is None:
-                if not is_repeat and self._twin_is_due():
-                    if self._may_still_come(stamp_ns, now_s - arrival_s):
-                        return
-                    self._evidence = 0
-                    self._evidence_needed = min(2 * self._evidence_needed + 1, _MOST_EVIDENCE)
-                field = self._take_newest(stamp_ns, now_s)
-                self._singles += 1
-                if not is_repeat:
-                    self._single_stamps.append(stamp_ns)
-                    self._single_arrivals_s.append(arrival_s)
-            samples.popleft()
-            self._previous_stamp = stamp_ns
-            self._release(stamp_ns, arrival_s, sample, field)
+                break
+            self.samples.pop(0)
+            self.previous_stamp_ns = sample.stamp_ns
+            self.release(sample.stamp_ns, sample.at_s, sample.content, field)
 
-    def _take_twin(self, stamp_ns: int) -> Sequence[float] | None:
-        readings = self._readings
-        for older, reading in enumerate(readings):
-            if reading[0] == stamp_ns:
-                for _ in range(older + 1):
-                    readings.popleft()
+    @cython.cfunc
+    def _field_for(self, sample: Arrival, now_s: float) -> Any:
+        """None if the sample is to wait."""
+        if sample.stamp_ns != self.previous_stamp_ns:  # A repeated stamp identifies nothing.
+            position = position_of(sample.stamp_ns, self.readings)
+            if position >= 0:
                 self._note_twin(0)
-                return reading[2]
-        return None
+                return self._take_readings(position + 1)
+            if self.singles == self.rhythm and self.evidence >= self.evidence_needed:
+                if self._may_still_come(sample, now_s):
+                    return None
+                self.evidence = 0
+                self.evidence_needed = min(2 * self.evidence_needed + 1, MOST_EVIDENCE)
+            self.lately_single.append(sample)
+            if len(self.lately_single) > REMEMBERED_SAMPLES:
+                self.lately_single.pop(0)
+        self.singles += 1
+        return self._take_readings(self._count_usable(sample.stamp_ns, now_s))
 
-    def _note_late_twin(self, stamp_ns: int, now_s: float) -> None:
-        position = self._single_stamps.index(stamp_ns)
-        if now_s - self._single_arrivals_s[position] < self.wait_s:
-            self._note_twin(len(self._single_stamps) - position)
-
-    def _note_twin(self, samples_ago: int) -> None:
-        rhythm = self._singles - samples_ago
-        self._evidence = self._evidence + 1 if rhythm == self._rhythm else 1
-        self._rhythm = rhythm
-        self._singles = max(samples_ago - 1, 0)
-        self._shares_stamps = True
-        while len(self._single_stamps) > self._singles:
-            self._single_stamps.popleft()
-            self._single_arrivals_s.popleft()
-
-    def _twin_is_due(self) -> bool:
-        return self._singles == self._rhythm and self._evidence >= self._evidence_needed
-
-    def _may_still_come(self, stamp_ns: int, waited_s: float) -> bool:
-        overtaken = bool(self._readings) and self._readings[-1][0] > stamp_ns
-        return waited_s < self.wait_s and not overtaken and len(self._samples) < _LONGEST_QUEUE
-
-    def _take_newest(self, stamp_ns: int, now_s: float) -> Sequence[float]:
-        """Take the newest reading, leaving those that look like twins of samples yet to come."""
-        field: Sequence[float] = NO_FIELD
-        readings = self._readings
-        while readings:
-            reading_stamp_ns, arrival_s, _ = readings[0]
-            if self._shares_stamps and reading_stamp_ns > stamp_ns:
-                if now_s - arrival_s < self.wait_s or self._has_sample(reading_stamp_ns):
-                    break
-                self._shares_stamps = False
-            field = readings.popleft()[2]
+    @cython.cfunc
+    def _take_readings(self, count: int) -> Any:
+        """The last of them."""
+        reading: Arrival
+        field = self.no_field
+        for _ in range(count):
+            reading = self.readings.pop(0)
+            field = reading.content
         return field
 
-    def _has_sample(self, stamp_ns: int) -> bool:
-        return any(sample[0] == stamp_ns for sample in self._samples)
+    @cython.cfunc
+    def _note_if_late_twin(self, stamp_ns: int, now_s: float) -> None:
+        single: Arrival
+        position = position_of(stamp_ns, self.lately_single)
+        if position >= 0:
+            single = self.lately_single[position]
+            if now_s - single.at_s < self.wait_s:
+                self._note_twin(len(self.lately_single) - position)
+
+    @cython.cfunc
+    def _note_twin(self, samples_ago: int) -> None:
+        rhythm = self.singles - samples_ago
+        self.evidence = self.evidence + 1 if rhythm == self.rhythm else 1
+        self.rhythm = rhythm
+        self.singles = max(samples_ago - 1, 0)
+        self.shares_stamps = True
+        while len(self.lately_single) > self.singles:
+            self.lately_single.pop(0)
+
+    @cython.cfunc
+    def _may_still_come(self, sample: Arrival, now_s: float) -> bool:
+        newest: Arrival
+        if len(self.readings) > 0:
+            newest = self.readings[len(self.readings) - 1]
+            if newest.stamp_ns > sample.stamp_ns:
+                return False
+        return now_s - sample.at_s < self.wait_s and len(self.samples) < LONGEST_QUEUE
+
+    @cython.cfunc
+    def _count_usable(self, stamp_ns: int, now_s: float) -> int:
+        """Readings up to the first that looks like the twin of a sample yet to come."""
+        reading: Arrival
+        count: int = 0
+        for reading in self.readings:
+            if self.shares_stamps and reading.stamp_ns > stamp_ns:
+                is_young: bool = now_s - reading.at_s < self.wait_s
+                if is_young or position_of(reading.stamp_ns, self.samples) >= 0:
+                    break
+                self.shares_stamps = False
+            count += 1
+        return count

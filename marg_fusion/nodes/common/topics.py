@@ -43,7 +43,12 @@ def subscribe_to_sensor(
     qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
     with _explaining_overrides(topic):
         return node.create_subscription(
-            message_type, topic, callback, qos, raw=raw, qos_overriding_options=_OVERRIDABLE
+            message_type,
+            topic,
+            lambda message: callback(message),  # rclpy cannot read a compiled one's signature.
+            qos,
+            raw=raw,
+            qos_overriding_options=_OVERRIDABLE,
         )
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from marg_fusion.errors import ParameterError
 from marg_fusion.nodes.common.inbox import InboxNode
+from marg_fusion.nodes.common.message_types import message_class
 from marg_fusion.nodes.fusion.aid_topic import AidTopic
-from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, AidKind
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, ODOM, AidKind
 from marg_fusion.pipeline.aids.topics.mounting import aid_mountings
 from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.pipeline.live import Pipeline
@@ -29,13 +31,18 @@ class AidInputs:
         self.in_use: list[AidTopic] = []
         self._node, self._pipeline, self._on_new_frame = node, pipeline, on_new_frame
         self._topics: dict[AidKind, AidTopic] = {}
+        self._output = node.resolve_topic_name("imu/data")
         self._ignored: list[str] = []
 
     def prepare(self, values: Mapping[str, Any]) -> None:
-        """Refuse an aid whose message is not installed. Call it before `configure`."""
+        """Refuse what cannot work. Call it before `configure`."""
         for kind in AID_KINDS:
             if values[kind.switch] and kind not in self._topics:
-                self._topics[kind] = AidTopic(self._node, kind, self._on_new_frame)
+                message_class(kind.types[0])  # The others' packages are always installed.
+                topic = AidTopic(self._node, kind, self._on_new_frame)
+                if topic.name == self._output:
+                    raise ParameterError(f"{kind.topic} is this node's own output; remap it")
+                self._topics[kind] = topic
 
     def mountings(
         self, tree: FrameTree, body_frame: str, values: Mapping[str, Any], given: Collection[str]
@@ -52,15 +59,18 @@ class AidInputs:
         self._ignored = [kind.switch for kind in AID_KINDS if values[kind.switch] and not is_aided]
         for kind, topic in self._topics.items():
             topic.is_used = is_aided and values[kind.switch]
+            topic.feed.reader.configure(values)
             if not topic.is_used:
                 topic.feed.waiting.clear()
         self.in_use = [topic for topic in self._topics.values() if topic.is_used]
+        self._pipeline.expect_north(any(topic.feed.kind is not ODOM for topic in self.in_use))
         self.connect()
 
-    def connect(self) -> None:
-        """Call it now and then, too."""
+    def connect(self) -> bool:
+        """Tell whether a publisher is still awaited; if so, call it again."""
         for topic in self.in_use:
             topic.connect()
+        return not all(topic.msgtype for topic in self.in_use)
 
     def hand_over(self, sample_ns: int) -> None:
         """Give the pipeline what is due at the sample that it is about to get."""
@@ -76,7 +86,7 @@ class AidInputs:
             topic.measure()
         for topic in self.in_use:
             state |= topic.state(self._pipeline.aid_reports())
-            problems |= topic.problems()
+            problems |= topic.problems(self._output)
         return state, {key: text for key, text in problems.items() if text}
 
     def qos_parameters(self, given: Collection[str]) -> list[str]:

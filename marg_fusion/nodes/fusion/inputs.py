@@ -1,7 +1,6 @@
 """What fusion_node listens to. The IMU leads; every other topic is a side input.
 
-A further side input needs a reader in `cdr`, named in `input_topic`, and a row in `sides`. Its
-readings come just before the first IMU sample that arrives after them, and cost no waking up.
+A side's readings come just before the first IMU sample that arrives after them, and wake nothing.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +13,7 @@ from marg_fusion.nodes.common.inbox import InboxNode
 from marg_fusion.nodes.common.input_topic import InputTopic
 from marg_fusion.nodes.common.live_pairing import Pairing
 from marg_fusion.nodes.fusion.held_acceleration import HeldAcceleration
+from marg_fusion.pipeline.compiled import compiled
 
 
 class FusionInputs:
@@ -23,7 +23,7 @@ class FusionInputs:
         fuse: Callable[[int, float, cdr.ImuSample, Sequence[float]], None],
         on_mag_frame: Callable[[], None],
     ) -> None:
-        self.pairing = Pairing(fuse)
+        self.pairing = compiled(Pairing)(fuse)
         self.acceleration = HeldAcceleration()
         self.imu = InputTopic(node, "imu/data_raw", Imu, node.subscribe_lead)
         self.mag = InputTopic(node, "imu/mag", MagneticField, node.subscribe_side, on_mag_frame)

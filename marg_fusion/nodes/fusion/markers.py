@@ -1,5 +1,6 @@
-"""Markers for RViz: the board, the measured gravity and field, a status and a legend."""
+"""Markers for RViz: the board, gravity, the field, the heading's bound, a status and a legend."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,8 +21,12 @@ _RED = (0.9, 0.15, 0.15)
 _YELLOW = (1.0, 0.8, 0.1)
 _BLUE = (0.2, 0.5, 1.0)
 _WHITE = (1.0, 1.0, 1.0)
-_GREY = (0.45, 0.45, 0.45)
-_LEGEND = {"x axis": _RED, "gravity": _YELLOW, "magnetic field": _BLUE}
+_VIOLET = (0.85, 0.45, 1.0)
+_GREY = (0.9, 0.9, 0.9)  # RViz shades a top face to 0.4 of this, and its background is 0.19.
+_LEGEND = {"x axis": _RED, "gravity": _YELLOW, "heading, 95%": _VIOLET, "magnetic field": _BLUE}
+_WEDGE_M = 0.45
+_BOUND_SIGMAS = 1.96
+_ARC = np.linspace(-1.0, 1.0, 25)
 _SPACE_M = 0.03  # A text's scale.x. Left at zero, each space is 0.7 m wide.
 _LIFETIME = Duration(sec=5)  # So that the drawing goes when the node does.
 
@@ -51,7 +56,8 @@ class SensorMarkers:
         self._forward = marker("forward", Marker.ARROW, (0.35, 0.025, 0.025), _RED)
         self._gravity = marker("gravity", Marker.ARROW, (0.015, 0.04, 0.06), _YELLOW)
         self._field = marker("field", Marker.ARROW, (0.015, 0.04, 0.06), _BLUE)
-        self._status = label("status", 0.45, 0.07, _WHITE)
+        self._wedge = marker("heading", Marker.LINE_STRIP, (0.006, 0.0, 0.0), _VIOLET)
+        self._status = label("status", 0.45, 0.06, _WHITE)
         self._legend = []
         for row, (name, color) in enumerate(_LEGEND.items()):
             line = label("legend", -0.63 - 0.06 * row, 0.05, color)
@@ -59,38 +65,56 @@ class SensorMarkers:
             self._legend.append(line)
 
     def draw(self, stamp_ns: int, pipeline: Pipeline) -> MarkerArray:
-        w, x, y, z = orientation = pipeline.outputs()[0]
+        orientation, _, covariance = pipeline.outputs()
+        w, x, y, z = orientation
         _, accel, field = pipeline.readings()
         self._board.pose.orientation = self._forward.pose.orientation = Quaternion(
             w=w, x=x, y=y, z=z
         )
         gravity = rotation.rotate(orientation, accel) * (-_ARROW_M / rotation.STANDARD_GRAVITY)
-        self._gravity.action, self._gravity.points = Marker.ADD, [Point(), _point(gravity)]
-        self._field.action = Marker.DELETE if field is None else Marker.ADD
+        self._gravity.points = [Point(), _point(gravity)]
         if field is not None:
             direction = rotation.rotate(orientation, field) / np.linalg.norm(field)
             self._field.points = [Point(), _point(direction * _ARROW_M)]
+        bound_rad = min(_BOUND_SIGMAS * math.sqrt(max(covariance[2][2], 0.0)), math.pi)
+        self._wedge.points = _wedge(rotation.single_to_rpy(orientation)[2], bound_rad)
+        bound = f"within {math.degrees(bound_rad):.1f} deg" if bound_rad < math.pi else "unknown"
         warnings = [finding.key for finding in pipeline.findings(within_s=0.5)]
-        state = "at rest" if pipeline.at_rest else "moving"
-        self._status.text = "\n".join([f"{self._filter}: {state}", *warnings])
+        lines = [
+            f"{self._filter}: {'at rest' if pipeline.at_rest else 'moving'}",
+            f"heading {bound}",  # RViz's font has only ASCII.
+            f"by {pipeline.heading_source}",
+        ]
+        self._status.text = "\n".join(lines + warnings)
         self._status.color = _color(_YELLOW if warnings else _WHITE)
         self._board.color = _color(_GREEN)
-        return self._stamped(stamp_ns)
+        return self._stamped(stamp_ns, (True, True, True, field is not None))
 
     def draw_without_data(self, stamp_ns: int) -> MarkerArray:
-        """The board in grey where it was last drawn, without the readings."""
-        self._gravity.action = self._field.action = Marker.DELETE
+        """The board in grey where it was last drawn, and nothing that was measured."""
         self._status.text = f"{self._filter}: no data"
         self._board.color, self._status.color = _color(_GREY), _color(_RED)
-        return self._stamped(stamp_ns)
+        return self._stamped(stamp_ns, (False,) * len(_LEGEND))
 
-    def _stamped(self, stamp_ns: int) -> MarkerArray:
-        markers = [self._board, self._forward, self._gravity, self._field, self._status]
-        markers += self._legend
+    def _stamped(self, stamp_ns: int, shown: Sequence[bool]) -> MarkerArray:
+        """`shown` is in the order of the legend, which lists only what is drawn."""
+        parts = [self._forward, self._gravity, self._wedge, self._field]
+        for part, line, is_shown in zip(parts, self._legend, shown, strict=True):
+            part.action = line.action = Marker.ADD if is_shown else Marker.DELETE
+        markers = [self._board, *parts, self._status, *self._legend]
         sec, nanosec = divmod(stamp_ns, cdr.NANOSECONDS)
         for marker in markers:
             marker.header.stamp = Time(sec=min(sec, 2**31 - 1), nanosec=nanosec)
         return MarkerArray(markers=markers)
+
+
+def _wedge(yaw_rad: float, bound_rad: float) -> list[Point]:
+    """Its outline, level and about the x axis."""
+    arc = [
+        Point(x=_WEDGE_M * math.cos(angle), y=_WEDGE_M * math.sin(angle))
+        for angle in (yaw_rad + bound_rad * _ARC).tolist()
+    ]
+    return [Point(), *arc, Point()] if bound_rad < math.pi else arc
 
 
 def _point(position: rotation.Array) -> Point:

@@ -28,15 +28,16 @@ from marg_fusion.nodes.fusion.bias_file import BiasFile
 from marg_fusion.nodes.fusion.inputs import FusionInputs
 from marg_fusion.nodes.fusion.outputs import FusionOutputs
 from marg_fusion.nodes.fusion.parameters import FOREIGN, FUSION_PARAMETERS, READ_ONLY, inapplicable
+from marg_fusion.nodes.fusion.sample_path import SamplePath
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.status import FusionStatus
-from marg_fusion.pipeline.compiled import COMPILED
+from marg_fusion.pipeline.compiled import COMPILED, compiled
 from marg_fusion.pipeline.configuration.frame_tree import clean_frame
 from marg_fusion.pipeline.configuration.parameter_file import ALIASES, filter_arguments
 from marg_fusion.pipeline.live import CALIBRATION_S, Pipeline
 
 _DEFAULT_FRAME = "imu_link"  # REP-145
-_TICK_S = 0.2
+_SETTLING_PERIOD_S = 0.2
 _REPORT_PERIOD_S = 1.0
 _STUCK_STAMPS = (
     "The stamps are zero or do not advance, so arrival times are used (or constant_dt, if set), "
@@ -58,32 +59,33 @@ class FusionNode(InboxNode):
         )
         values = self._settings.values
         self._pipeline = Pipeline(**filter_arguments(values))
-        self._sample_clock = SampleClock()
-        self._inputs = FusionInputs(self, self._fuse, self._reconfigure)
+        self._sample_clock = compiled(SampleClock)()
+        self._path = compiled(SamplePath)(self._pipeline, self._sample_clock, self._note_frame)
+        self._inputs = FusionInputs(self, self._path.fuse, self._reconfigure)
         self._aids = AidInputs(self, self._pipeline, self._reconfigure)
         self._bias_file = BiasFile(values["bias_file"]) if values["bias_file"] else None
         self._static_frames = StaticFrames(self, self._reconfigure)
         self._status = FusionStatus(self, self._pipeline, self._inputs, self._aids)
         self._outputs = FusionOutputs(
-            self, self._pipeline, self._static_frames, values["publish_debug_topics"]
+            self, self._pipeline, self._path, self._static_frames, values["publish_debug_topics"]
         )
         if self._outputs.imu.topic_name == self._inputs.imu.name:
             raise MargFusionError(
                 f"input and output are both {self._inputs.imu.name}; remap imu/data elsewhere"
             )
-        self._frame_bytes = cdr.NO_FRAME
         self._sensor_frame = ""
         self._mag_axes_given = "mag_axes" in self._settings.given
         self._mag_turn = np.eye(3)
+        self._settling = create_wall_timer(self, _SETTLING_PERIOD_S, self._settle)
         wait_for_publisher(self, self._inputs.imu.name)
         self._reconfigure()
         self._follow_use_sim_time()
 
+        self.follow(self._inputs.pairing.is_waiting, self._on_lull)
         self._inputs.imu.listen(self._inputs.pairing.add_sample)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/zero_yaw", self._zero_yaw)
         self.create_service(Trigger, "~/calibrate_gyro", self._calibrate_gyro)
-        create_wall_timer(self, _TICK_S, self._tick)
         create_wall_timer(self, _REPORT_PERIOD_S, self._report)
         undeclared = (*FOREIGN, *self._aids.qos_parameters(self._settings.given))
         self._setup_problems = self._settings.misspelt(ignoring=undeclared)
@@ -96,28 +98,12 @@ class FusionNode(InboxNode):
             if self._bias_file.problem:
                 self.get_logger().warning(self._bias_file.problem)
 
-    def is_waiting(self) -> bool:
-        return self._inputs.pairing.is_waiting()
-
-    def on_lull(self) -> None:
-        self._inputs.pairing.flush(monotonic())
-
-    def _fuse(
-        self, stamp_ns: int, arrival_s: float, sample: cdr.ImuSample, field: Sequence[float]
-    ) -> None:
-        t = self._sample_clock.seconds(stamp_ns, arrival_s)
-        if self._uses_accel_topic:
-            sample = self._inputs.acceleration.complete(sample, stamp_ns, t)
-        data, body, vectors = sample
-        if not data.startswith(self._frame_bytes, cdr.FRAME):
-            self._note_frame(data)
-        if self._aids.in_use:
-            self._aids.hand_over(stamp_ns if self._sample_clock.follows_stamps else 0)
-        self._pipeline.step(t, *vectors, *field)
-        self._outputs.publish(data, body, stamp_ns, arrival_s)
+    def _on_lull(self) -> None:
+        now_s = monotonic()
+        self._inputs.pairing.flush(now_s)
+        self._outputs.show_if_without_input(now_s)
 
     def _note_frame(self, data: bytes) -> None:
-        self._frame_bytes = cdr.frame_bytes(data)
         self._sensor_frame = clean_frame(cdr.read_frame(data)) or _DEFAULT_FRAME
         self._reconfigure()
 
@@ -146,10 +132,14 @@ class FusionNode(InboxNode):
         if not np.allclose(mag_turn, self._mag_turn):  # The heading so far came from other axes.
             self._pipeline.reset()
         self._values, self._mounting_problem, self._mag_turn = values, mounting_problem, mag_turn
-        self._uses_accel_topic = values["use_accel_topic"]
         self._outputs.configure(values, body_frame)
         self._inputs.configure(values)
         self._aids.configure(values)
+        has_accel_topic = values["use_accel_topic"]
+        self._path.complete = self._inputs.acceleration.complete if has_accel_topic else None
+        self._path.hand_over_aids = self._aids.hand_over if self._aids.in_use else None
+        if self._settling.is_canceled():
+            self._settling.reset()
 
     def _find_mag_turn(self, values: Mapping[str, Any]) -> rotation.Array:
         """Return the matrix from the magnetometer's frame to the IMU's, unless mag_axes is set."""
@@ -201,11 +191,10 @@ class FusionNode(InboxNode):
             response.message = f"Keep the sensor still for {CALIBRATION_S:g} s."
         return response
 
-    def _tick(self) -> None:
-        self._aids.connect()
-        self._outputs.tf.release_if_safe()
-        self._outputs.tf.restore_static_parents()
-        self._outputs.show_if_input_has_stopped(monotonic())
+    def _settle(self) -> None:
+        """What a new configuration leaves to do. Waking up for nothing would show in the CPU."""
+        if not self._aids.connect() | self._outputs.tf.settle():
+            self._settling.cancel()
 
     def _follow_use_sim_time(self) -> None:
         clock = self.get_clock()

@@ -1,5 +1,6 @@
 """What fusion_node publishes for a sample. Optional outputs are built only for an audience."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,15 +12,16 @@ from visualization_msgs.msg import MarkerArray
 
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise
-from marg_fusion.nodes.fusion.imu_output import ImuPacker
+from marg_fusion.nodes.fusion.imu_output import imu_packer
 from marg_fusion.nodes.fusion.markers import SensorMarkers
+from marg_fusion.nodes.fusion.sample_path import SamplePath
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
 from marg_fusion.nodes.fusion.tf_output import TfOutput
 from marg_fusion.pipeline.engine import NO_FIELD
 from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import single_to_rpy
 
-_AUDIENCE_CHECK_PERIOD_S = 0.05
+_AUDIENCE_CHECK_PERIOD_S = 0.2
 _MARKER_PERIOD_NS = 40_000_000
 _NO_DATA_S = 0.5
 
@@ -29,16 +31,20 @@ _Output = Callable[[bytes, int, Sequence[Any]], None]
 
 class FusionOutputs:
     def __init__(
-        self, node: Node, pipeline: Pipeline, static_frames: StaticFrames, with_debug: bool
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        path: SamplePath,
+        static_frames: StaticFrames,
+        with_debug: bool,
     ) -> None:
-        self._pipeline = pipeline
+        self._pipeline, self._path = pipeline, path
         self._node_name = node.get_fully_qualified_name().lstrip("/")
         self.imu = advertise(node, Imu, "imu/data")
-        self.tf = TfOutput(node, static_frames)
+        self.tf = TfOutput(node, static_frames, path)
         self._bias = advertise(node, Vector3Stamped, "imu/gyro_bias")
         self._markers = advertise(node, MarkerArray, "imu/markers", depth=10)
         self._optional: list[tuple[Callable[[], int], _Output]] = [
-            (self.tf.has_audience, self._publish_tf),
             (self._bias.get_subscription_count, self._publish_bias),
             (self._markers.get_subscription_count, self._publish_markers),
         ]
@@ -54,40 +60,40 @@ class FusionOutputs:
         self._wanted: list[_Output] = []
         self._markers_stamp_ns = 0
         self._markers_due = True
-        self._heard_s: float | None = None
+        self._heard_s = -math.inf
 
     def configure(self, values: Mapping[str, Any], body_frame: str) -> None:
         """Call this before the first sample. An empty `body_frame` means it is not yet known."""
         self._values = values
-        self._packer = ImuPacker(values, body_frame)
+        self._frame = cdr.pack_frame(body_frame)
         self._drawing = SensorMarkers(self._node_name, values)
         self._stateless: Pipeline | None = None
         self.tf.configure(values, body_frame)
         self._next_audience_check_s = 0.0
+        packer = imu_packer(values, body_frame)
+        self._path.set_outputs(packer, self.imu.handle.publish_raw, self._publish_optional)
 
-    def publish(self, data: bytes, body: int, stamp_ns: int, arrival_s: float) -> None:
-        """Publish the pipeline's state as the answer to the input message `data`."""
-        pipeline = self._pipeline
-        outputs = pipeline.outputs()
-        self.imu.publish(self._packer.pack(data, body, outputs, pipeline.readings()))
+    def _publish_optional(self, data: bytes, stamp_ns: int, arrival_s: float) -> float:
+        """Answer the input message `data`. Return the arrival from which to be called again."""
         if arrival_s >= self._next_audience_check_s:
             self._next_audience_check_s = arrival_s + _AUDIENCE_CHECK_PERIOD_S
             self._wanted = [output for has_audience, output in self._optional if has_audience()]
             self._markers_due, self._heard_s = True, arrival_s
+            self.tf.follow_audience()
+        if not self._wanted:
+            return self._next_audience_check_s
+        outputs = self._pipeline.outputs()
         for output in self._wanted:
             output(data[cdr.STAMP], stamp_ns, outputs)
+        return arrival_s
 
-    def show_if_input_has_stopped(self, now_s: float) -> None:
+    def show_if_without_input(self, now_s: float) -> None:
         """Call it now and then: RViz keeps the last drawing, which would look alive."""
-        has_stopped = self._heard_s is not None and now_s - self._heard_s > _NO_DATA_S
-        if has_stopped and self._markers.get_subscription_count():
+        if now_s - self._heard_s > _NO_DATA_S and self._markers.get_subscription_count():
             self._markers.publish(self._drawing.draw_without_data(self._markers_stamp_ns))
 
-    def _publish_tf(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
-        self.tf.publish(stamp, outputs[0])
-
     def _publish_bias(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
-        self._bias.publish(cdr.pack_stamped(stamp, self._packer.frame, outputs[1]))
+        self._bias.publish(cdr.pack_stamped(stamp, self._frame, outputs[1]))
 
     def _publish_markers(self, _stamp: bytes, stamp_ns: int, _outputs: Sequence[Any]) -> None:
         """Follow the stamps, so that a fast replay looks smooth, or else the wall clock.
@@ -101,7 +107,7 @@ class FusionOutputs:
             self._markers.publish(self._drawing.draw(stamp_ns, self._pipeline))
 
     def _publish_rpy(self, stamp: bytes, _stamp_ns: int, outputs: Sequence[Any]) -> None:
-        self._rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, single_to_rpy(outputs[0])))
+        self._rpy.publish(cdr.pack_stamped(stamp, self._frame, single_to_rpy(outputs[0])))
 
     def _publish_raw_rpy(self, stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:
         if self._stateless is None:
@@ -110,7 +116,7 @@ class FusionOutputs:
         _, accel, field = self._pipeline.readings()
         self._stateless.step(0.0, 0.0, 0.0, 0.0, *accel, *(field or NO_FIELD))
         rpy = single_to_rpy(self._stateless.outputs()[0])
-        self._raw_rpy.publish(cdr.pack_stamped(stamp, self._packer.frame, rpy))
+        self._raw_rpy.publish(cdr.pack_stamped(stamp, self._frame, rpy))
 
     def _publish_steady(self, _stamp: bytes, _stamp_ns: int, _outputs: Sequence[Any]) -> None:
         self._steady.publish(Bool(data=self._pipeline.at_rest))

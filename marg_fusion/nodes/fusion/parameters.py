@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from marg_fusion.parameters import Parameter
-from marg_fusion.pipeline.aids.topics.kinds import AID_SWITCHES
+from marg_fusion.pipeline.aids.topics.kinds import AID_SETTINGS, AID_SWITCHES
 from marg_fusion.pipeline.configuration.parameter_file import ALIASES, FLAT_PARAMETERS
 
 ROS_PARAMETERS = (
@@ -40,6 +40,7 @@ ROS_PARAMETERS = (
     ),
     Parameter("use_accel_topic", False, "Take the acceleration from imu/accel"),
     *AID_SWITCHES,
+    *AID_SETTINGS,
     Parameter("bias_file", "", "Keep the learnt gyro bias in this file across restarts"),
     Parameter("publish_debug_topics", False, "Publish imu/rpy/* and imu/steady_state"),
     Parameter("marker_position", (0.0, 0.0, 0.0), "Where the markers are drawn", "m"),

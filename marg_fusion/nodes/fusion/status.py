@@ -61,6 +61,7 @@ class FusionStatus:
             "dropped readings": dropped + self._unreadable,
             "weightless samples": pipeline._weightless_samples(),
             "at rest": pipeline.at_rest,
+            "heading source": pipeline.heading_source,
             "field disturbed": pipeline.field_disturbed,
             "clipped samples": counts.get("gyro_clipped", 0),
             "gyro bias (rad/s)": " ".join(f"{part:.5f}" for part in pipeline.outputs()[1]),

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -10,7 +10,10 @@ from tf2_msgs.msg import TFMessage
 
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise
+from marg_fusion.nodes.fusion.packers import TransformPacker
+from marg_fusion.nodes.fusion.sample_path import SamplePath
 from marg_fusion.nodes.fusion.static_frames import StaticFrames
+from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.pipeline.configuration.frame_tree import clean_frame
 
 _DEPTH = 2000  # Holds the transforms of start-up, which go out at once.
@@ -18,7 +21,8 @@ _IN_FLIGHT_S = 0.5  # Time for listeners to take the last transform that was sen
 
 
 class TfOutput:
-    def __init__(self, node: Node, static_frames: StaticFrames) -> None:
+    def __init__(self, node: Node, static_frames: StaticFrames, path: SamplePath) -> None:
+        self._path = path
         self.problem = ""
         self._static_frames = static_frames
         self._publisher = advertise(node, TFMessage, "/tf", depth=_DEPTH)
@@ -42,28 +46,33 @@ class TfOutput:
         if frames != self._frames and self._frames and self._held is None:
             self._former_children[self._child] = time.monotonic()
         self._frames, self._child = frames, child
+        model = cdr.pack_transforms(cdr.pack_stamp(0), [(frames, (0.0,) * 7)])
+        self._packer = compiled(TransformPacker)(model, self._is_reversed)
+        self.follow_audience()
 
-    def has_audience(self) -> bool:
-        if not self._frames:
-            return False
-        return self._held is not None or self._publisher.get_subscription_count() > 0
+    def follow_audience(self) -> None:
+        """Have the samples' transforms made only while someone may hear them."""
+        send = None
+        if self._frames and self._held is not None:
+            send = self._held.append
+        elif self._frames and self._publisher.get_subscription_count():
+            send = self._publisher.handle.publish_raw
+        self._path.set_transform(self._packer, send)
 
-    def publish(self, stamp: bytes, orientation: Sequence[float]) -> None:
-        w, x, y, z = orientation
-        pose = (0.0, 0.0, 0.0, -x, -y, -z, w) if self._is_reversed else (0.0, 0.0, 0.0, x, y, z, w)
-        message = cdr.pack_transforms(stamp, ((self._frames, pose),))
-        if self._held is None:
-            self._publisher.publish(message)
-        else:
-            self._held.append(message)
+    def settle(self) -> bool:
+        """Call it a few times a second, for as long as it says that there is more to do."""
+        self._release_if_safe()
+        self._restore_static_parents()
+        return self._held is not None or bool(self._former_children)
 
-    def release_if_safe(self) -> None:
+    def _release_if_safe(self) -> None:
         if self._held is not None and self._static_frames.has_heard_everyone():
             held, self._held = self._held, None
             for message in held:
                 self._publisher.publish(message)
+            self.follow_audience()
 
-    def restore_static_parents(self) -> None:
+    def _restore_static_parents(self) -> None:
         """Mend the tree if a frame's static parent became known only after we had given it one.
 
         tf2 keeps the parent that it heard last, and a static transform is sent just once.

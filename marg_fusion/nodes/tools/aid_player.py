@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -41,7 +42,9 @@ def _doubles(recording: Recording, index: int) -> Iterator[tuple[AidKind, tuple[
     now = {keyword: aid[index].tolist() for keyword, aid in recording.aids.items()}
     speed, turn_rate, heading = (now.get(k, math.nan) for k in ("speed", "turn_rate", "heading"))
     if not (math.isnan(speed) and math.isnan(turn_rate)):
-        yield ODOM, (*_NO_POSE, speed, 0.0, 0.0, 0.0, 0.0, turn_rate, *(0.0,) * 36)
+        twist = np.array([speed, now.get("sideways_speed", 0.0), 0.0, 0.0, 0.0, turn_rate])
+        absent = np.diag(np.where(np.isnan(twist), -1.0, 0.0))
+        yield ODOM, (*_NO_POSE, *twist.tolist(), *absent.ravel().tolist())
     if "velocity" in now and not math.isnan(now["velocity"][0]):
         yield GNSS_VELOCITY, (*now["velocity"], 0.0, 0.0, 0.0)
     if math.isfinite(heading):

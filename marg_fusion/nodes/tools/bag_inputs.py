@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.aids.topics.kinds import AidKind, choose_topic
+from marg_fusion.pipeline.aids.topics.choice import choose_topic
+from marg_fusion.pipeline.aids.topics.kinds import AidKind
 from marg_fusion.recordings.options import NONE, ReadOptions
 from marg_fusion.text_files import read_yaml
 

@@ -1,16 +1,17 @@
-"""Resume a paused 'ros2 bag play' once fusion_node can hear it. The argument is the IMU's topic."""
+"""Resume a paused 'ros2 bag play' once fusion_node can hear it, and is itself heard.
+
+The arguments are the IMU's topic, and how many must listen to imu/data.
+"""
 
 import math
 import sys
-import time
 
 from diagnostic_msgs.msg import DiagnosticArray
 
 from marg_fusion.nodes.fusion.status import IMU_PUBLISHERS
 from marg_fusion.nodes.main import until_stopped
+from marg_fusion.nodes.tools.listeners import wait_for_listeners
 from marg_fusion.nodes.tools.probe import Probe
-
-_SETTLING_S = 0.5  # The two ends of a connection, and the other topics, are found in one exchange.
 
 
 def wait_until_heard(probe: Probe, topic: str) -> None:
@@ -30,7 +31,6 @@ def wait_until_heard(probe: Probe, topic: str) -> None:
         )
 
     probe.wait_until(is_heard)
-    time.sleep(_SETTLING_S)
 
 
 def main() -> None:
@@ -39,6 +39,7 @@ def main() -> None:
     with until_stopped(), Probe.start("bag_starter") as probe:
         probe.timeout_s = math.inf  # If either process fails, launch ends this one.
         wait_until_heard(probe, sys.argv[1])
+        wait_for_listeners(probe.node, int(sys.argv[2]))
         probe.call(Resume, "/rosbag2_player/resume")
 
 

@@ -13,13 +13,13 @@ from sensor_msgs.msg import Imu, MagneticField
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise
 from marg_fusion.nodes.tools.aid_player import AidMessages, AidPlayer, pack_aids
+from marg_fusion.nodes.tools.listeners import wait_for_listeners
 from marg_fusion.nodes.tools.probe import Probe
 from marg_fusion.recordings.recording import Recording, Stamps
 
 _DEPTH = 1000
 _LATEST_STAMP_NS = 2**31 * cdr.NANOSECONDS - 1
 _CLOCK_PERIOD_S = 0.01
-_DISCOVERY_S = 1.0
 _LONGEST_PAUSE_S = 10.0
 # After a stall, catching up on more than this many samples at once would overflow DDS's buffers.
 _LONGEST_BURST = 50
@@ -54,6 +54,7 @@ def pack_recording(
 
 class Player:
     def __init__(self, node: Node, namespace: str = "", with_clock: bool = False) -> None:
+        self._node = node
         self.imu = advertise(node, Imu, f"{namespace}imu/data_raw", _DEPTH)
         self.mag = advertise(node, MagneticField, f"{namespace}imu/mag", _DEPTH)
         self._clock = advertise(node, Clock, "/clock", depth=10) if with_clock else None
@@ -70,10 +71,11 @@ class Player:
             self.mag.publish(sample.mag)
         self.imu.publish(sample.imu)
 
-    def wait_for_subscribers(self, count: int = 1) -> None:
+    def wait_for_subscribers(self, count: int = 1, listeners: int = 0) -> None:
+        """`count` are to hear our samples, and `listeners` the node's answers."""
         while self.imu.get_subscription_count() < count:
             time.sleep(0.05)
-        time.sleep(_DISCOVERY_S)  # They have yet to find us, and best effort resends nothing.
+        wait_for_listeners(self._node, listeners)
 
     def play(
         self, samples: Iterable[PackedSample], speed: float, times_ns: Stamps | None = None

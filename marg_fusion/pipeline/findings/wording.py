@@ -172,7 +172,7 @@ _WORDS = {
     tally.HEADING_REJECTED: (
         "heading_rejected",
         "The given heading disagrees with the gyro, and is left out. Check the receiver's fix, and "
-        "that it gives a yaw in radians from east toward north.",
+        "that it gives a yaw in radians from east toward north, or else set heading_is_bearing.",
     ),
     tally.AIDS_IGNORED: (
         "aids_ignored",

@@ -9,9 +9,10 @@ import numpy as np
 
 from marg_fusion.errors import InputError
 from marg_fusion.pipeline.aids.reports import AID_COLUMNS, AID_WIDTH
+from marg_fusion.pipeline.aids.topics.choice import choose_topic
 from marg_fusion.pipeline.aids.topics.feed import AidFeed
-from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, choose_topic
-from marg_fusion.pipeline.aids.topics.messages import Reading, read_message
+from marg_fusion.pipeline.aids.topics.kinds import AID_KINDS, ODOM
+from marg_fusion.pipeline.aids.topics.messages import Message, read_message
 from marg_fusion.pipeline.configuration.frame_tree import FrameTree
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.static_frames import read_static_frames
@@ -29,6 +30,7 @@ class BagAids:
             option = "--" + kind.option.replace("_", "-")
             if topic := choose_topic(kind, types, options.topic_of(kind), bag.path, option):
                 self.feeds[topic] = AidFeed(kind)
+                self.feeds[topic].reader.configure(vars(options))
         # The count of samples recorded before each message, its topic, its time and its bytes.
         self._messages: deque[tuple[int, str, int, bytes]] = deque()
         frames = read_static_frames(bag) if self.feeds else FrameTree()
@@ -40,10 +42,10 @@ class BagAids:
         """It must be known before the first block is fused, even if the topic begins later."""
         for _, _, data in self._bag.messages([topic]):
             with suppress(struct.error):
-                return self._read(topic, data)[1].frame
+                return self._read(topic, data).frame
         raise InputError(f"{self._bag.path}: every message on {topic} is malformed; leave it out")
 
-    def _read(self, name: str, data: bytes) -> tuple[int, Reading]:
+    def _read(self, name: str, data: bytes) -> Message:
         topic = self._bag.topics[name]
         return read_message(topic.msgtype, data, topic.is_ros1)
 
@@ -65,16 +67,18 @@ class BagAids:
         return {
             keyword: table[:, AID_COLUMNS[keyword]].copy()
             for feed, table in tables.items()
-            for keyword in feed.kind.keywords
+            for keyword in (*feed.kind.keywords, *["sideways_speed"] * (feed.kind is ODOM))
         }
 
     def _feed(self, topic: str, time_ns: int, data: bytes) -> None:
         try:
-            stamp_ns, reading = self._read(topic, data)
+            message = self._read(topic, data)
         except struct.error:
             self.feeds[topic].put_malformed()
         else:
-            self.feeds[topic].put(time_ns if self._use_bag_time else stamp_ns, reading)
+            self.feeds[topic].put(
+                message._replace(stamp_ns=time_ns) if self._use_bag_time else message
+            )
 
     def warn(self) -> None:
         for topic, feed in self.feeds.items():

@@ -4,6 +4,8 @@ import itertools
 import operator
 
 from marg_fusion.errors import InputError
+from marg_fusion.pipeline.aids.topics.choice import resembles
+from marg_fusion.pipeline.aids.topics.kinds import HEADING
 from marg_fusion.recordings.bags.bag import Bag
 from marg_fusion.recordings.bags.messages import IMU, MAGNETIC_FIELD, TF, VECTOR3
 from marg_fusion.recordings.options import NONE
@@ -54,6 +56,7 @@ def only(bag: Bag, choices: list[str], what: str, option: str) -> str:
 def imu_choices(bag: Bag) -> list[str]:
     """By REP-145, imu/data beside imu/data_raw is the same sensor after a filter."""
     names = _outermost(of_type(bag, IMU))
+    names = [name for name in names if not resembles(HEADING, name, IMU)] or names
     return [name for name in names if f"{name}_raw" not in names]
 
 

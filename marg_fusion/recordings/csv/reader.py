@@ -115,7 +115,8 @@ class CsvSource(Source):
     def _take_aid(self, keyword: str, place: Place) -> str:
         given = getattr(self.options, f"{keyword}_unit")
         self.units[keyword], reason = aid_unit(place.header, keyword, place.columns, given)
-        sense = ", from east toward north" * (keyword == "heading")
+        start = "north toward east" if self.options.heading_is_bearing else "east toward north"
+        sense = f", from {start}" * (keyword == "heading")
         return f"{keyword}: {self._label(place)} in {self.units[keyword].name} ({reason}){sense}"
 
     def _label(self, place: Place) -> str:
@@ -134,6 +135,8 @@ class CsvSource(Source):
                 found["truth"] = as_quaternions(*self._truth, found["truth"])
             for keyword in found.keys() & AID_COLUMNS.keys():
                 found[keyword] = _as_aid(found[keyword])
+            if "heading" in found and self.options.heading_is_bearing:
+                found["heading"] = np.pi / 2 / self.units["heading"].to_si - found["heading"]
             self.share_read = lead.share_read
             yield Recording.of(
                 axis.seconds(stamp_ns), stamp_ns=stamp_ns, is_truth_estimated=is_estimated, **found

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from marg_fusion.nodes.common.live_pairing import Pairing
+from marg_fusion.pipeline.compiled import compiled
 
 WAIT_S = 0.05
 PERIOD_S = 0.01
@@ -21,7 +22,7 @@ def pair(events):
         taken.append(None if math.isnan(field[0]) else field[0])
         waits_s.append(now_s - arrival_s)
 
-    pairing = Pairing(release)
+    pairing = compiled(Pairing)(release)
     pairing.wait_s = WAIT_S
     for now_s, kind, stamp in sorted(events, key=lambda event: event[0]):
         if kind == "imu":
@@ -91,7 +92,7 @@ def test_without_a_magnetometer_only_the_start_waits():
 
 def test_stamps_that_are_all_zero_build_no_backlog():
     released = []
-    pairing = Pairing(lambda *sample: released.append(sample[3][0]))
+    pairing = compiled(Pairing)(lambda *sample: released.append(sample[3][0]))
     pairing.wait_s = WAIT_S
     for index in range(300):
         pairing.add_reading(0, index * 0.001, (index, 0.0, 0.0))

@@ -7,14 +7,15 @@ from dataclasses import replace
 import aid_support as aided
 import numpy as np
 import pytest
-from bag_support import ROS2, write_bag
+from bag_support import ROS2, sensor_messages, write_bag
 from bag_support import START_NS as BAG_START_NS
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import QuaternionStamped, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 from ros_harness import ROOT, START_NS, orientations, require, stamp_ns
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import Float64
 
 from marg_fusion import fuse, rotation
 from marg_fusion.nodes.tools.aid_player import AidPlayer
@@ -58,6 +59,7 @@ def test_a_node_started_in_a_slow_turn_follows_it_with_odom(ros, fusion):
     )
     fusion.player.aids = AidPlayer(ros.node, turn)
     fusion.start({"use_mag": False, "use_odom": True})
+    wait_until_subscribed(ros, fusion, "/odom")
     assert apart_deg(fusion.play(turn), turn.truth).max() < 3.0
     assert np.degrees(rotation.angle_between(fuse(*turn.samples).orientation, turn.truth))[-1] > 10
 
@@ -87,6 +89,20 @@ def test_the_node_gives_what_fuse_gives_for_a_bag(ros, fusion, tmp_path):
     assert (status["gnss_velocity messages"], status["heading messages"]) == ("60", "120")
     for keyword in RUN.aids:
         assert float(status[f"{keyword} rejected (%)"]) < 10.0
+
+
+@pytest.mark.filterwarnings("ignore:The stamps on")
+def test_what_real_drivers_send_gives_what_it_gives_in_a_bag(ros, fusion, tmp_path):
+    rows = list(aided.as_drivers_send(RUN, shift_ns=-4 * 10**9))
+    path = write_bag(tmp_path / "bag", [*rows, *sensor_messages(RUN)])
+    recorded = read_recording(path, replace(EVERY_AID, heading_is_bearing=True))
+    types = {"/odom": TwistStamped, "/gnss/velocity": NavSatFix, "/gnss/heading": Float64}
+    fusion.start(ALL | {"heading_is_bearing": True})
+    publishers = {topic: ros.node.create_publisher(types[topic], topic, 1000) for topic in types}
+    wait_until_subscribed(ros, fusion, *types)
+    outputs = fusion.send(with_messages(pack_recording(RUN, BAG_START_NS), rows, publishers))
+    assert apart_deg(outputs, fuse(*recorded.samples, **recorded.aids).orientation).max() < 0.001
+    assert apart_deg(outputs, RUN.truth)[-100:].max() < 2.0
 
 
 def test_aids_are_switched_live_and_follow_base_frame(ros, fusion):
@@ -121,6 +137,7 @@ def test_faulty_aids_are_named_and_delay_nothing(ros, fusion):
     assert ros.wait_for_problem("gnss_velocity_silent").endswith(
         "topics seen: /ublox/fix_velocity. Remap, as in '-r gnss/velocity:=/ublox/fix_velocity'."
     )
+    wait_until_subscribed(ros, fusion, "/odom", "/gnss/heading")
     bare = replace(RUN, speed=None, turn_rate=None, velocity=None, heading=None)
     samples = list(pack_recording(bare, START_NS))
 
@@ -129,7 +146,7 @@ def test_faulty_aids_are_named_and_delay_nothing(ros, fusion):
 
     def spoilt(part):
         for index, sample in enumerate(part):
-            odom.publish(packed(aided.odometry(sample.stamp_ns - 3 * 10**9, 9.0, 1.0)))
+            odom.publish(packed(aided.odometry(START_NS - 3 * 10**9, 9.0, 1.0)))
             zero = packed(aided.heading(sample.stamp_ns, (0.0, 0.0, 0.0, 0.0)))
             heading.publish(zero[: 24 if index % 3 == 0 else None])
             yield sample
@@ -137,9 +154,10 @@ def test_faulty_aids_are_named_and_delay_nothing(ros, fusion):
     outputs = fusion.send(spoilt(samples[:90]))
     assert list(map(stamp_ns, outputs)) == [sample.stamp_ns for sample in samples[:90]]
     assert apart_deg(outputs, fuse(*RUN.samples).orientation[:90]).max() < 0.001
-    ros.wait_for_log(fusion.process, "/odom are dropped: they are stamped 3.0 s behind")
+    ros.wait_for_log(fusion.process, "s behind the IMU's, and not steadily")
     ros.wait_for_log(fusion.process, "/gnss/heading are dropped: not a unit quaternion")
     status = ros.wait_for_status()
+    assert "which listens to /imu/data" in status["problem: odom_feedback"]  # As this test does.
     assert status["speed rejected (%)"] == status["heading rejected (%)"] == "100"
     assert status["turn_rate cause"] == "stamped over 1 s behind the IMU"
     assert status["heading cause"] == "not a unit quaternion; cut short"
@@ -149,7 +167,7 @@ def test_faulty_aids_are_named_and_delay_nothing(ros, fusion):
         fusion.send([sample])
     ros.wait_for_log(fusion.process, "The stamps on /odom are zero")
     ros.node.create_publisher(Odometry, "gnss/velocity", 1)
-    wrong = "has nav_msgs/msg/Odometry, not geometry_msgs/msg/TwistStamped"
+    wrong = "It has nav_msgs/msg/Odometry, which cannot be taken"
     ros.wait_for_status(lambda values: wrong in values["problem: gnss_velocity_silent"])
 
 
@@ -192,7 +210,11 @@ def test_replay_plays_the_aids_that_are_named_or_set(ros, tmp_path, source):
     if source == "table":
         path = aided.save_aided_csv(tmp_path / "run.csv", run)
     else:
-        names = {"/odom": "/base/wheels", "/gnss/velocity": "/vel", "/gnss/heading": "/yaw"}
+        names = {
+            "/odom": "/base/wheels",
+            "/gnss/velocity": "/vel",
+            "/gnss/heading": "/a/gnss/heading",
+        }
         rows = aided.all_messages(aided.with_turned_imu(run))
         rows = [(names.get(topic, topic), *rest) for topic, *rest in rows]
         tree = aided.static(

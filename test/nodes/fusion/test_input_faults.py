@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros_harness import START_NS, orientations, stamp_ns, wxyz, xyz
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from marg_fusion import __version__, rotation
@@ -35,7 +36,7 @@ def test_it_explains_a_set_up_that_gives_no_output(ros, fusion, tmp_path):
     fusion.start({"use_magg": False}, "--params-file", str(tmp_path / "other.yaml"))
     status = ros.wait_for_status(lambda values: "problem: imu_silent" in values)
     assert status["level"] == DiagnosticStatus.ERROR
-    assert "/imu/data_raw. Imu topics seen: /camera/imu." in status["problem: imu_silent"]
+    assert "/imu/data_raw. Such topics seen: /camera/imu." in status["problem: imu_silent"]
     assert "did you mean 'use_mag'" in status["problem: parameter use_magg"]
     assert "parameters for /ekf" in status["problem: file other.yaml"]
 
@@ -46,11 +47,24 @@ def test_it_explains_a_set_up_that_gives_no_output(ros, fusion, tmp_path):
     assert fusion.process.output.count("did you mean 'use_mag'") == 1
 
 
+def test_no_filters_output_is_offered_as_the_input(ros, fusion):
+    ros.node.destroy_publisher(fusion.player.imu)
+    ros.start_node("fusion_node", None, "-r", "__ns:=/other")
+    ros.connect("/other/fusion_node")
+    fusion.start()
+    ros.wait_until(lambda: ros.node.count_publishers("/other/imu/data"))
+    assert "No such topic is published" in ros.wait_for_problem("imu_silent", "fusion_node")
+
+
 def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     drawings = ros.listen(MarkerArray, "imu/markers")
     fusion.start({"mag_wait": 5.0})
+    ros.wait_until(lambda: drawings)
+    shown = {m.text for m in drawings[0].markers if m.action == Marker.ADD}
+    assert shown == {"", "kalman: no data"}
     outputs = fusion.play(STILL)
     status = ros.wait_for_status(lambda values: values["mag messages"] == "300")
+    assert status["heading source"] == "magnetometer"
     assert status["kernels compiled"] == str(COMPILED)
     assert status["version"] == __version__
     assert (status["at rest"], status["field disturbed"]) == ("True", "False")
@@ -60,7 +74,8 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     def parts(drawing):
         return {marker.ns.rpartition("/")[2]: marker for marker in drawing.markers}
 
-    ros.wait_until(lambda: drawings and "no data" in parts(drawings[-1])["status"].text)
+    ros.wait_until(lambda: stamp_ns(drawings[-1].markers[0]))
+    ros.wait_until(lambda: "no data" in parts(drawings[-1])["status"].text)
     markers = next(m for m in map(parts, drawings[::-1]) if "no data" not in m["status"].text)
     assert stamp_ns(markers["board"]) > START_NS + 2.9e9
     assert {marker.header.frame_id for marker in markers.values()} == {"odom"}
@@ -70,17 +85,32 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     assert xyz(markers["gravity"].points[1]) == pytest.approx((0.0, 0.0, -0.5), abs=0.02)
     assert xyz(markers["field"].points[1]) == pytest.approx((0.0, 0.21, -0.45), abs=0.02)
     assert "at rest" in markers["status"].text
+    assert "by magnetometer" in markers["status"].text
+    _, right, *_, left, _ = (complex(point.x, point.y) for point in markers["heading"].points)
+    bound = 1.96 * np.sqrt(outputs[-1].orientation_covariance[8])
+    assert np.angle(left / right) == pytest.approx(2 * bound, rel=0.1)
+    assert np.angle(left + right) == pytest.approx(rotation.to_rpy(board)[2])
     labels = {m.text: m for m in drawings[0].markers if m.type == Marker.TEXT_VIEW_FACING}
     assert {label.scale.x for label in labels.values()} == {0.03}  # The width of a space.
     for name, part in {
         "x axis": "forward",
         "gravity": "gravity",
+        "heading, 95%": "heading",
         "magnetic field": "field",
     }.items():
         assert labels[name].color == markers[part].color
     dead = parts(drawings[-1])
     assert dead["board"].color.g == dead["board"].color.r
     assert dead["gravity"].action == dead["field"].action == Marker.DELETE
+
+    fusion.set(use_mag=False)
+    ros.call(Trigger, "/fusion_node/reset")
+    drawings.clear()
+    fusion.play(replace(STILL, mag=None), start_s=3.0)
+    live = ros.wait_until(lambda: [d for d in drawings if "rest" in parts(d)["status"].text])[-1]
+    legend = {m.text for m in live.markers if "legend" in m.ns and m.action == Marker.ADD}
+    assert legend == {"x axis", "gravity", "heading, 95%"}
+    assert "by gyro" in parts(live)["status"].text
 
 
 def test_time_faults_and_bad_samples_give_one_finite_output_each(ros, fusion):

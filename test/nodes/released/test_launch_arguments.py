@@ -29,8 +29,9 @@ ARGUMENTS = {
     "compare": {
         **SETTINGS,
         **ACCEL,
+        **AIDS,
         **SIM_TIME,
-        "filters": ("fqa,eqkf", "__ns:=/eqkf"),
+        "filters": ("kalman,eqkf", "__ns:=/eqkf"),
         "simulate": ("true", "demo --stream"),
     },
     "replay": {
@@ -40,10 +41,12 @@ ARGUMENTS = {
         "bag": ("walk.mcap", "replay walk.mcap"),
         "rate": ("2.5", "--speed 2.5"),
         "loop": ("true", "--loop"),
+        "listeners": ("2", "--listeners 2"),
         "player": ("marg-fusion", "marg-fusion replay"),
     },
     "serial": {
         **SETTINGS,
+        **AIDS,
         **FILTER,
         **NAMESPACE,
         "port": ("my_port", 'port:="my_port"'),

@@ -1,22 +1,23 @@
 """One topic's readings, which wait here for their samples. No sample ever waits for a reading."""
 
 import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
-
-from marg_fusion.pipeline.aids.reports import AID_COLUMNS
+from marg_fusion.pipeline.aids.reports import AID_COLUMNS, AID_WIDTH
 from marg_fusion.pipeline.aids.topics.kinds import AidKind
-from marg_fusion.pipeline.aids.topics.messages import Reading, Row
+from marg_fusion.pipeline.aids.topics.messages import Message
 
 STALE = "stamped over 1 s behind the IMU"
-EARLY = "stamped over 1 s ahead of the IMU"
+EARLY = "stamped over 0.5 s ahead of the IMU"
 MALFORMED = "cut short"
 
-_REACH_NS = 10**9
-# No link holds readings back for this long, and evenly too; such stamps are by another clock.
-_OTHER_CLOCK_NS = 10 * 10**9
-_STEADY_NS = _REACH_NS // 2
+_BEHIND_NS = 10**9
+_AHEAD_NS = 500_000_000  # A longer wait would be more delay than the filter can follow.
+# Stamps that stay further off, within this spread and for this long, are by another clock.
+_STEADY_SPREAD_NS = 500_000_000
+_STEADY_FOR_NS = 10**9
 _LONGEST_QUEUE = 2000
 
 
@@ -24,62 +25,73 @@ class AidFeed:
     """Of several readings that are due at one sample, the newest is taken."""
 
     def __init__(self, kind: AidKind) -> None:
-        self.kind = kind
+        self.kind, self.reader = kind, kind.reader()
         self.frame = ""
-        self.received = 0
-        self.dropped: dict[str, Counter[str]] = {keyword: Counter() for keyword in kind.keywords}
-        self.waiting: deque[tuple[int, Reading]] = deque(maxlen=_LONGEST_QUEUE)
-        self._first_columns = {k: int(np.r_[AID_COLUMNS[k]][0]) for k in kind.keywords}
+        self.received = 0  # Messages.
+        self.offered: Counter[str] = Counter()  # Readings, sound or not, by keyword.
+        self.dropped: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self.waiting: deque[tuple[int | None, dict[str, Any]]] = deque(maxlen=_LONGEST_QUEUE)
         # Since they were last told of: whole messages by cause, and readings taken on arrival.
         self._lost: Counter[str] = Counter()
         self._told_received = self._unstamped = self._on_other_clock = 0
         self._lead_ns = 0  # Of the stamps that were last out of reach, over the IMU's.
         self._steady_since_ns = 0
 
-    def put(self, stamp_ns: int, reading: Reading) -> None:
+    def put(self, message: Message) -> None:
         self.received += 1
-        self.frame = reading.frame
-        lacking = [
-            k for k, column in self._first_columns.items() if math.isnan(reading.row[column])
-        ]
-        for keyword in lacking:
-            self.dropped[keyword][reading.flaw] += 1
-        if len(lacking) < len(self._first_columns):
-            self.waiting.append((stamp_ns, reading))
-        else:
-            self._lost[reading.flaw] += 1
+        self.frame = message.frame
+        sound, flaw = {}, ""
+        for keyword, reading in self.reader.read(message).items():
+            self.offered[keyword] += 1
+            if isinstance(reading, str):
+                flaw = reading
+                self.dropped[keyword][flaw] += 1
+            else:
+                sound[keyword] = reading
+        if sound:
+            self.waiting.append((message.stamp_ns, sound))
+        elif flaw:
+            self._lost[flaw] += 1
 
-    def put_malformed(self, count: int = 1) -> None:
-        self.received += count
-        self._lost[MALFORMED] += count
-        for causes in self.dropped.values():
-            causes[MALFORMED] += count
+    def put_malformed(self) -> None:
+        self.received += 1
+        self.offered.update(self.kind.keywords)
+        self._drop(self.kind.keywords, MALFORMED)
 
-    def take(self, sample_ns: int) -> Row | None:
-        """What is due at the sample with this stamp. Give 0 if the IMU's stamps are of no use."""
-        row, waiting = None, self.waiting
+    def _drop(self, keywords: Iterable[str], cause: str) -> None:
+        self._lost[cause] += 1
+        for keyword in keywords:
+            self.dropped[keyword][cause] += 1
+
+    def take(self, sample_ns: int) -> list[float] | None:
+        """What is due at the sample with this stamp, as `take_aids` has it.
+
+        Give 0 if the IMU's stamps are of no use.
+        """
+        due, waiting = None, self.waiting
         while waiting:
-            stamp_ns, reading = waiting[0]
+            stamp_ns, readings = waiting[0]
             lead_ns = stamp_ns - sample_ns if stamp_ns and sample_ns else 0
-            if 0 < lead_ns <= _REACH_NS:
+            if 0 < lead_ns <= _AHEAD_NS:
                 break
             waiting.popleft()
-            self._unstamped += bool(sample_ns and not stamp_ns)
-            if abs(lead_ns) <= _REACH_NS or self._is_on_other_clock(lead_ns, sample_ns):
-                row = reading.row
-                continue
-            cause = EARLY if lead_ns > 0 else STALE
-            self._lost[cause] += 1
-            for keyword, column in self._first_columns.items():
-                if not math.isnan(reading.row[column]):
-                    self.dropped[keyword][cause] += 1
+            self._unstamped += bool(sample_ns and stamp_ns == 0)
+            if -_BEHIND_NS <= lead_ns <= 0 or self._is_on_other_clock(lead_ns, sample_ns):
+                due = readings
+            else:
+                self._drop(readings, EARLY if lead_ns > 0 else STALE)
+        if due is None:
+            return None
+        row = [math.nan] * AID_WIDTH
+        for keyword, reading in due.items():
+            row[AID_COLUMNS[keyword]] = reading
         return row
 
     def _is_on_other_clock(self, lead_ns: int, sample_ns: int) -> bool:
         """A backlog, or one old message sent again and again, does not keep pace with the IMU."""
-        if abs(lead_ns - self._lead_ns) > _STEADY_NS or sample_ns < self._steady_since_ns:
+        if abs(lead_ns - self._lead_ns) > _STEADY_SPREAD_NS or sample_ns < self._steady_since_ns:
             self._lead_ns, self._steady_since_ns = lead_ns, sample_ns
-        if abs(lead_ns) < _OTHER_CLOCK_NS or sample_ns - self._steady_since_ns < _REACH_NS:
+        if sample_ns - self._steady_since_ns < _STEADY_FOR_NS:
             return False
         self._on_other_clock += 1
         return True
@@ -93,7 +105,7 @@ class AidFeed:
         fault = f"by another clock, {self._lead_text()} the IMU's" if on_other_clock else "zero"
         return (
             f"The stamps on {topic} are {fault}, so its readings are used as they arrive. Stamp "
-            "them by the IMU's clock."
+            "them by the IMU's clock; for GNSS time, synchronise this computer."
         )
 
     def drop_problem(self, topic: str) -> str:
@@ -106,9 +118,9 @@ class AidFeed:
         if cause in (STALE, EARLY):
             return (
                 f"Readings on {topic} are dropped: they are stamped {self._lead_text()} the IMU's, "
-                "and 1 s is the limit. Check the link, and that both are stamped by one clock."
+                "and not steadily. Check the link, and that both are stamped by one clock."
             )
-        return f"Readings on {topic} are dropped: {cause}. Check its driver."
+        return f"Readings on {topic} are dropped: {cause}."
 
     def _lead_text(self) -> str:
         return f"{abs(self._lead_ns) / 1e9:.1f} s {'ahead of' if self._lead_ns > 0 else 'behind'}"

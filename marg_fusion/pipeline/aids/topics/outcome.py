@@ -17,7 +17,7 @@ class Outcome:
     def of(cls, keyword: str, report: AidReport, feed: AidFeed | None) -> "Outcome":
         if feed is None:
             return cls(report, report.readings)
-        return cls(report, feed.received, feed.dropped[keyword].copy())
+        return cls(report, feed.offered[keyword], feed.dropped[keyword].copy())
 
     def since(self, before: "Outcome") -> "Outcome":
         judged = replace(
