@@ -46,6 +46,7 @@ class Drive:
     recording: Recording
     truth_error_rad: float
     aids: dict[str, Array]
+    declination_rad: float | None = None
 
     @property
     def source(self) -> str:
@@ -69,7 +70,7 @@ class Result(NamedTuple):
 
 
 def drives(pattern: str = "*", folder: str = "field") -> list[Drive]:
-    """The other folder is "robots"."""
+    """The other folders are "robots" and "compass"."""
     found = []
     for path in sorted(peers.data_folder().glob(f"{folder}/*/{pattern}.npz")):
         with np.load(path) as file:
@@ -77,7 +78,10 @@ def drives(pattern: str = "*", folder: str = "field") -> list[Drive]:
         columns = (arrays.get(key) for key in ("t", "gyro", "accel", "mag", "truth"))
         error_rad = np.radians(arrays["truth_error_deg"].item())
         aids = {key: arrays[key] for key in ("speed", "turn_rate", "velocity") if key in arrays}
-        found.append(Drive(path.parent.name, path.stem, Recording(*columns), error_rad, aids))
+        declination_deg = arrays.get("declination_deg")
+        north = None if declination_deg is None else np.radians(declination_deg.item())
+        recording = Recording(*columns)
+        found.append(Drive(path.parent.name, path.stem, recording, error_rad, aids, north))
     return found
 
 
