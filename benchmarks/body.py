@@ -4,15 +4,21 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from benchmarks.shared_data import SHARED
 from marg_fusion import rotation
 from marg_fusion.body import read_skeleton, track_body
 from marg_fusion.body.live import LiveBody
+from marg_fusion.body.skeleton import Skeleton
+from marg_fusion.recordings import Recording
 from marg_fusion.simulation import bodies
 
 BODIES = 50
 RATE_HZ = 100.0
 NODE_S = 20.0
+LEGS = SHARED / "data/body/legs.npz"
+LEGS_POSE_SPAN = (1.0, 9.0)
 SPANS = {"pose_span": bodies.POSE_SPAN, "lean_span": bodies.LEAN_SPAN}
 
 
@@ -31,6 +37,49 @@ def joint_accuracy(skeleton):
     for label, found in errors.items():
         mean, worst = np.degrees([np.mean(found), np.max(found)])
         print(f"joint error, {label}: mean {mean:.2f}°, worst joint {worst:.2f}° RMS")
+
+
+def real_legs():
+    """Sy et al. 2020: a skeleton with mountings, its recordings, and Vicon's joint angles.
+
+    Nobody leans in this recording, so each mounting is the one that best fits the gyro to Vicon.
+    """
+    legs = np.load(LEGS)
+    t, names, truth = legs["t"], legs["segments"].tolist(), legs["truth"]
+    whole = read_skeleton()
+    rates = rotation.to_rotation_vector(rotation.relative(truth[:-2], truth[2:]))
+    recordings, changes = {}, {name: {"imu": "", "mag": ""} for name in whole.names}
+    joints = np.tile(rotation.IDENTITY, (len(t), len(whole.names), 1))
+    for k, name in enumerate(names):
+        gyro, accel, mag = (legs[part][:, k] for part in ("gyro", "accel", "mag"))
+        recordings[name] = Recording(t, gyro, accel, mag)
+        fit = Rotation.align_vectors(rates[:, k], gyro[1:-1])[0]
+        changes[name] = {"mounting": np.roll(fit.as_quat(), 1)}
+        if (parent := whole.segments[row := whole.names.index(name)].parent) >= 0:
+            above = truth[:, names.index(whole.names[parent])]
+            joints[:, row] = rotation.relative(above, truth[:, k])
+    skeleton = Skeleton(tuple(replace(s, **changes[s.name]) for s in whole.segments))
+    return skeleton, recordings, skeleton.joint_angles(joints)
+
+
+def flexion_errors_deg(track, true_angles):
+    """RMS at the hips, knees and ankles, while the person walks."""
+    errors = (track.skeleton.joint_angles(track.joints) - true_angles)[track.t - track.t[0] > 11.0]
+    return np.degrees(np.sqrt(np.mean(errors[:, track.skeleton.tracked_rows[1:], 1] ** 2, axis=0)))
+
+
+def real_accuracy():
+    skeleton, recordings, true_angles = real_legs()
+    for use_mag in (True, False):
+        parameters = {"use_mag": use_mag}
+        track = track_body(skeleton, recordings, pose_span=LEGS_POSE_SPAN, parameters=parameters)
+        errors = flexion_errors_deg(track, true_angles)
+        print(
+            f"real legs {'with' if use_mag else 'without'} magnetometers: flexion is "
+            f"{errors.mean():.1f}° RMS off, the worst joint {errors.max():.1f}°",
+            *track.notes,
+            sep="\n  ",
+        )
 
 
 def library_speed(skeleton, body):
@@ -105,6 +154,8 @@ def node_cost(skeleton, body, with_mag):
 def main():
     skeleton = read_skeleton()
     joint_accuracy(skeleton)
+    if LEGS.exists():
+        real_accuracy()
     body = bodies.simulate_body(skeleton, NODE_S, RATE_HZ)
     library_speed(skeleton, body)
     try:

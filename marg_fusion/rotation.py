@@ -56,11 +56,6 @@ def _bilinear(left: Array, right: Array, table: Array) -> Array:
     return (terms.reshape(-1, 16) @ table).reshape(*terms.shape[:-2], 4)
 
 
-def sandwich(left: Array, right: Array) -> Array:
-    """The matrices M, (K, 4, 4), for which q @ M is left * q * right."""
-    return product(product(left[:, None], _BASIS), right[:, None])
-
-
 def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Array:
     """Take `vector` from the sensor frame to the world frame."""
     q, v = np.asarray(quaternion, float), np.asarray(vector, float)

@@ -1,72 +1,32 @@
 """A body fed sample by sample: one filter for each sensor, and their joints on demand."""
 
 import math
-from collections import deque
-from collections.abc import Mapping, Sequence
-from statistics import median_high
+from collections.abc import Mapping, Set
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from marg_fusion.body.joints import SILENCE_S, Flags, JointSolver
+from marg_fusion.body.feeds import FLAG_ROWS, MISSED, OUT_OF_STEP, Roster
+from marg_fusion.body.fields import CHECK_PERIOD_S, FieldWatch, Flags, field_warning
+from marg_fusion.body.joints import JointSolver
+from marg_fusion.body.linkage import PRESENT
+from marg_fusion.body.live_sensor import LiveSensor
 from marg_fusion.body.mountings import (
     Calibration,
     Mountings,
-    Stretch,
     calibrate,
+    false_norths,
+    false_norths_at_start,
 )
-from marg_fusion.body.sensor_filters import sensor_arguments
-from marg_fusion.body.skeleton import Segment, Skeleton
+from marg_fusion.body.sensor_filters import FilterRecipe, filter_recipes
+from marg_fusion.body.skeleton import Skeleton
+from marg_fusion.body.stretch import POSE_S, Stretch, still_stretches
 from marg_fusion.errors import InputError
-from marg_fusion.pipeline.live import Pipeline
-from marg_fusion.rotation import IDENTITY, Array
+from marg_fusion.pipeline.compiled import compiled
+from marg_fusion.rotation import Array
 
-POSE_S = 2.0  # A calibration looks back this far.
-LONGEST_LAG_S = 0.1  # The others wait no longer than this for a sensor's sample.
 _PAUSE_S = 10.0
-_LONGEST_HISTORY = 8192  # POSE_S at 4 kHz.
-_NO_SAMPLE = (-math.inf, tuple(IDENTITY))
-
-
-class LiveSensor:
-    def __init__(self, name: str, arguments: Mapping[str, Any]) -> None:
-        self.name = name
-        self.filter = Pipeline(**arguments)
-        self.history: deque[tuple[float, Any]] = deque(maxlen=_LONGEST_HISTORY)
-        self.knows_north = False
-        self.heard_s = -math.inf
-        self.is_fresh = False
-        self.missed_samples = False  # Late ones, as from a stalled link, are not missed.
-        self.latest_t = math.inf
-
-    def step(self, t: float, readings: Sequence[float], field: Sequence[float]) -> None:
-        """Take gx, gy, gz, ax, ay, az, and a field that is three NaNs if there is no new one."""
-        pipeline = self.filter
-        pipeline.step(t, *readings, *field)
-        if pipeline.started:
-            history = self.history
-            history.append((t, pipeline.outputs()[0]))
-            while abs(t - history[0][0]) > POSE_S:
-                history.popleft()
-            self.is_fresh = True
-            if abs(t - self.latest_t) > SILENCE_S:
-                self.missed_samples = True
-            self.latest_t = t
-            if not self.knows_north:
-                self.knows_north = pipeline.readings()[2] is not None
-
-    def nearest(self, t: float) -> Any:
-        """The orientation nearest to `t`, which is no later than the newest sample."""
-        later = None
-        for sample in reversed(self.history):
-            if sample[0] <= t:
-                return (later if later and later[0] - t < t - sample[0] else sample)[1]
-            later = sample
-        return (later or _NO_SAMPLE)[1]
-
-    def recent(self) -> Stretch:
-        t, orientation = zip(*self.history, strict=True)
-        return Stretch(np.array(t), np.array(orientation), self.knows_north)
 
 
 class LiveBody:
@@ -77,58 +37,54 @@ class LiveBody:
     ) -> None:
         self.skeleton = skeleton
         self.mountings = mountings
-        self.sensors = [LiveSensor(s.name, _arguments(s, parameters)) for s in skeleton.tracked]
-        self.present: Flags = np.zeros(len(self.sensors), bool)
-        self.out_of_step: list[str] = []  # Sensors that send, but whose stamps are far off.
+        recipes = _recipes(skeleton, parameters)
+        self.sensors = [LiveSensor(name, recipe) for name, recipe in recipes.items()]
+        count = len(self.sensors)
+        self._flags = np.zeros((FLAG_ROWS, count), bool)
+        self.present: Flags = self._flags[PRESENT]
+        self._missed: Flags = self._flags[MISSED]
+        self._orientations = np.zeros((1, count, 4))
+        self._roster = compiled(Roster)(
+            self.sensors, self._flags.view(np.uint8), self._orientations.reshape(1, -1)
+        )
         self._solver = JointSolver(skeleton, mountings)
         self._pose: tuple[str, dict[str, Stretch], Mountings] | None = None
-        self._t = self._now_s = -math.inf
+        self._t = self._now_s = self._checked_s = -math.inf
+        # Until a pose is taken, the first seconds stand in for it.
+        self._opening_checks = round(POSE_S / CHECK_PERIOD_S)
+        self._distrust(set())
+
+    @property
+    def out_of_step(self) -> list[str]:
+        """Sensors that send, but whose stamps are far off."""
+        return [sensor.name for sensor in compress(self.sensors, self._flags[OUT_OF_STEP])]
 
     def configure(self, parameters: Mapping[str, Any]) -> None:
-        for sensor, segment in zip(self.sensors, self.skeleton.tracked, strict=True):
-            sensor.filter.configure(**_arguments(segment, parameters))
+        recipes = _recipes(self.skeleton, parameters)
+        for sensor in self.sensors:
+            sensor.configure(recipes[sensor.name])
 
     def tick(self, now_s: float) -> tuple[float, Array] | None:
         """The latest time that all sensors have reached and the joints then, unless that is old.
 
         `now_s` only times silences, so the sensors' stamps may be on any clock.
         """
-        sensors, self._now_s = self.sensors, now_s
-        fresh = [sensor.is_fresh for sensor in sensors]
-        for sensor in sensors:
-            if sensor.is_fresh:
-                sensor.heard_s, sensor.is_fresh = now_s, False
-        present = [now_s - sensor.heard_s < SILENCE_S for sensor in sensors]
-        self.present = np.array(present)
-        if not any(fresh):
-            return None
-        newest = [s.history[-1] if s.history else _NO_SAMPLE for s in sensors]
-        stamps = [sample[0] for sample, is_here in zip(newest, present, strict=True) if is_here]
-        middle = median_high(stamps)
-        t = min(stamp for stamp in stamps if stamp > middle - LONGEST_LAG_S)
-        if self._t - SILENCE_S < t <= self._t:
+        self._now_s = now_s
+        t = self._roster.gather(now_s)
+        if math.isnan(t):
             return None
         self._t = t
-        orientations, self.out_of_step = [], []
-        for number, (stamp, orientation) in enumerate(newest):
-            if abs(stamp - middle) > POSE_S:
-                self.out_of_step += [sensors[number].name] * present[number]
-            else:
-                fresh[number] = stamp >= t
-                orientation = sensors[number].nearest(t) if stamp > t else orientation
-            orientations.append(orientation)
-        if any(missed := [sensor.missed_samples for sensor in sensors]):
-            self._solver.lose_headings(np.array(missed))
-            for sensor in sensors:
-                sensor.missed_samples = False
-        joints = self._solver.solve(
-            np.array([orientations]), self.present, self._north(), np.array(fresh)
-        )
-        return t, joints[0]
+        if True in self._missed.tobytes():
+            self._solver.lose_headings(self._missed)
+        joints = self._solver.solve(self._orientations, self._flags)[0]
+        if abs(t - self._checked_s) >= CHECK_PERIOD_S:
+            self._checked_s = t
+            self._check_fields()
+        return t, joints
 
     def calibrate(self, pose_name: str) -> Calibration:
         """Take the last POSE_S seconds for that pose. On InputError nothing changes."""
-        pose = self._recent()
+        pose = self._take_pose()
         result = calibrate(self.skeleton, pose_name, pose, None, self.mountings)
         self._pose = (pose_name, pose, self.mountings)
         return self._adopt(result, pose_name, pose)
@@ -141,34 +97,61 @@ class LiveBody:
         result = calibrate(self.skeleton, pose_name, pose, self._recent(), earlier)
         return self._adopt(result, pose_name, pose)
 
-    def align(self, pose_name: str) -> None:
-        """Take the last POSE_S seconds for that pose, but keep the mountings."""
-        pose = self._recent()
-        calibrate(self.skeleton, pose_name, pose)  # Refuses as a calibration would.
-        self._solver.align(pose_name, pose)
+    def align(self, pose_name: str) -> tuple[str, ...]:
+        """Take the last POSE_S seconds for that pose, but keep the mountings. Gives its notes."""
+        return self._adopt(Calibration(self.mountings, ()), pose_name, self._take_pose()).notes
+
+    def field_warning(self) -> str:
+        doubted = compress(self.sensors, self._false_north | self._watch.lasting)
+        return field_warning(sensor.name for sensor in doubted)
+
+    def _check_fields(self) -> None:
+        self._opening_checks -= 1
+        if self._opening_checks == 0 and self._doubted.any():
+            self._distrust(false_norths_at_start(self._recent()))
+            self._solver.forget_joints(self._false_north)
+        fields = np.empty((len(self.sensors), 2))
+        self._roster.fill_fields(fields)
+        doubted = self._watch.check(fields.view(complex)[:, 0]) | self._false_north
+        if doubted.tobytes() != self._doubted.tobytes():
+            self._doubt(doubted)
+
+    def _distrust(self, false: Set[str]) -> None:
+        """Take these for the false norths, and watch the others afresh."""
+        self._false_north: Flags = np.array([sensor.name in false for sensor in self.sensors])
+        self._watch = FieldWatch(len(self.sensors))
+        self._doubt(self._false_north)
+
+    def _doubt(self, doubted: Flags) -> None:
+        self._doubted: Flags = doubted
+        for sensor, *flags in zip(self.sensors, doubted, self._false_north, strict=True):
+            sensor.doubt_field(*map(bool, flags))
+
+    def _take_pose(self) -> dict[str, Stretch]:
+        pose = still_stretches(self._recent())
+        posing = [sensor for sensor in self.sensors if sensor.name in pose]
+        for sensor in posing:
+            sensor.declare_rest(pose[sensor.name])
+        return {sensor.name: sensor.recent() for sensor in posing}
 
     def _adopt(self, result: Calibration, pose_name: str, pose: dict[str, Stretch]) -> Calibration:
         self.mountings = result.mountings
+        false = false_norths(self.skeleton, pose_name, pose, result.mountings)
+        self._distrust(false)
+        self._opening_checks = 0
         self._solver.mount(result.mountings)
-        self._solver.align(pose_name, pose)
-        return result
+        self._solver.align(pose_name, pose, false)
+        warning = field_warning(name for name in pose if name in false)
+        return Calibration(result.mountings, (*result.notes, *filter(None, [warning])))
 
     def _recent(self) -> dict[str, Stretch]:
         """Of the sensors that are sending, or were when all of them paused a moment ago."""
         return {
             sensor.name: sensor.recent()
             for sensor, is_here in zip(self.sensors, self.present, strict=True)
-            if is_here
-            or (
-                abs(sensor.latest_t - self._t) < SILENCE_S
-                and self._now_s - sensor.heard_s < _PAUSE_S
-            )
+            if is_here or sensor.has_sent(self._t, self._now_s - _PAUSE_S)
         }
 
-    def _north(self) -> Flags:
-        return np.array([sensor.knows_north for sensor in self.sensors])
 
-
-def _arguments(segment: Segment, shared: Mapping[str, Any]) -> dict[str, Any]:
-    without_field = {} if segment.mag else {"use_mag": False}
-    return sensor_arguments({**shared, **segment.parameters, **without_field})
+def _recipes(skeleton: Skeleton, shared: Mapping[str, Any]) -> dict[str, FilterRecipe]:
+    return filter_recipes(skeleton, shared, {s.name: bool(s.mag) for s in skeleton.tracked})

@@ -1,20 +1,23 @@
 """How each sensor sits on its segment, from a held pose and a lean (Szczęsna et al. 2017, 2.2).
 
 Gravity in the pose gives two of a mounting's three angles. The third is the way the body faces in
-that sensor's world frame: sensors with a magnetometer share a world, and the rest do not.
+that sensor's world frame: sensors in one magnetic field share a world, and the rest do not.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import yaml
 
 from marg_fusion import rotation
+from marg_fusion.body.fields import disagree
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.stored import VERSION, located, section, versioned
+from marg_fusion.body.stretch import STILL_DEG, Stretch
 from marg_fusion.errors import InputError
 from marg_fusion.output_files import head_of, writing
 from marg_fusion.parameters import Parameter
@@ -24,39 +27,22 @@ from marg_fusion.rotation import (
     Array,
     about_vertical,
     heading_between,
-    mean_orientation,
     product,
     relative,
 )
 from marg_fusion.text_files import read_yaml
 
-SHORTEST_POSE_S = 1.0
-STILL_DEG = 3.0  # A standing person sways by one or two.
 LEAST_LEAN_DEG = 10.0
-LEAN_AGREEMENT_DEG = 25.0
+HEADING_AGREEMENT_DEG = 25.0
 PLAUSIBLE_TILT_DEG = 50.0  # Between a given mounting and gravity; an instep slopes by 40.
-_FEWEST_SAMPLES = 5
 
 Mountings = dict[str, Array]  # By segment: the quaternion from sensor to segment.
-
-
-class Stretch(NamedTuple):
-    """What one sensor's filter gave during a pose or a lean."""
-
-    t: Array
-    orientation: Array
-    knows_north: bool
 
 
 @dataclass(frozen=True)
 class Calibration:
     mountings: Mountings
     notes: tuple[str, ...]  # What had to be assumed, for the user to check.
-
-
-def is_long_enough(stretch: Stretch) -> bool:
-    # Samples fall short of the span that was asked for by up to two periods.
-    return len(stretch.t) >= _FEWEST_SAMPLES and float(np.ptp(stretch.t)) >= 0.8 * SHORTEST_POSE_S
 
 
 def calibrate(
@@ -66,12 +52,9 @@ def calibrate(
     lean: Mapping[str, Stretch] | None = None,
     earlier: Mountings | None = None,
 ) -> Calibration:
-    """Mountings for the sensors in `pose`; the others keep theirs from `earlier`."""
-    held = _held_orientations(pose)
-    posed = dict(zip(skeleton.names, skeleton.orientations(skeleton.pose(pose_name)), strict=True))
-    known = {s.name: s.mounting for s in skeleton.tracked if s.mounting is not None} | (
-        earlier or {}
-    )
+    """Mountings for the sensors in a still `pose`; the others keep theirs from `earlier`."""
+    held = {name: stretch.held for name, stretch in pose.items()}
+    posed, known = _posed(skeleton, pose_name), _known(skeleton, earlier or {})
     expected = {name: product(posed[name], known.get(name, IDENTITY)) for name in held}
     facing = {name: float(heading_between(expected[name], held[name])) for name in held}
     leaned = {} if lean is None else _leans(skeleton, held, lean)
@@ -79,11 +62,13 @@ def calibrate(
 
     guessed = [name for name in held if name not in known and name not in leaned]
     if northern := [name for name in held if pose[name].knows_north]:
-        witnesses = [name for name in northern if name in leaned]
-        _check_agreement({name: leaned[name] for name in witnesses})
-        witnesses = witnesses or [name for name in northern if name in known] or northern[:1]
-        ways = [leaned.get(name, np.exp(1j * facing[name])) for name in witnesses]
-        facing |= dict.fromkeys(northern, float(np.angle(np.sum(np.array(ways)))))
+        bent, given = _bent(pose), _known(skeleton, {})
+        _check_agreement({n: leaned[n] for n in northern if n in leaned and n not in bent})
+        witnesses = [n for n in northern if n in leaned] or [n for n in northern if n in known]
+        witnesses = [name for name in witnesses if name not in bent] or witnesses or northern[:1]
+        # North yields to a mounting in the skeleton, and a bent north to anything that is known.
+        followers = [n for n in northern if n in guessed or not (n in given or n in bent)]
+        facing |= dict.fromkeys(followers, _consensus_rad([facing[name] for name in witnesses]))
         guessed = [name for name in guessed if name in witnesses or name not in northern]
 
     mountings = {
@@ -109,25 +94,58 @@ def calibrate(
     )
 
 
-def _held_orientations(pose: Mapping[str, Stretch]) -> dict[str, Array]:
-    held = {name: mean_orientation(s.orientation) for name, s in pose.items() if is_long_enough(s)}
-    if not held:
-        raise InputError(
-            f"no sensor has {SHORTEST_POSE_S:g} s of samples in the pose; check that they are "
-            "sending, and hold it for longer"
-        )
-    strays = {
-        name: np.degrees(rotation.angle_between(pose[name].orientation, mean).max())
-        for name, mean in held.items()
+def north_offsets_rad(
+    skeleton: Skeleton, pose_name: str, pose: Mapping[str, Stretch], mountings: Mountings
+) -> dict[str, float]:
+    """For the sensors that know north, the turns that make their segments face the same way."""
+    posed, known = _posed(skeleton, pose_name), _known(skeleton, mountings)
+    facing = {
+        name: float(heading_between(product(posed[name], known[name]), stretch.held))
+        for name, stretch in pose.items()
+        if stretch.knows_north and name in known
     }
-    moved = sorted((name for name in held if strays[name] > STILL_DEG), key=lambda n: -strays[n])
-    if moved:
-        worst = ", ".join(f"{name} by {strays[name]:.1f}°" for name in moved[:3])
-        raise InputError(
-            f"the body moved during the pose ({worst}; at most {STILL_DEG:g}° is allowed). Hold "
-            "still, and try again"
-        )
-    return held
+    if not facing:
+        return {}
+    bent = _bent(pose)
+    shared_rad = _consensus_rad([facing[n] for n in facing if n not in bent] or [*facing.values()])
+    return {name: math.remainder(shared_rad - own, math.tau) for name, own in facing.items()}
+
+
+def false_norths(
+    skeleton: Skeleton, pose_name: str, pose: Mapping[str, Stretch], mountings: Mountings
+) -> set[str]:
+    """The sensors whose field in the pose is not the others', in strength, dip or direction."""
+    offsets = north_offsets_rad(skeleton, pose_name, pose, mountings)
+    turned = {n for n, rad in offsets.items() if abs(math.degrees(rad)) > HEADING_AGREEMENT_DEG}
+    return _bent(pose) | turned
+
+
+def false_norths_at_start(opening: Mapping[str, Stretch]) -> set[str]:
+    """Without a pose, from the first seconds. Only a still sensor shows its dip so soon."""
+    usable = {name: one for name, one in opening.items() if one.knows_north and one.is_long_enough}
+    return {name for name in _bent(usable) if usable[name].stray_deg() <= STILL_DEG}
+
+
+def _bent(pose: Mapping[str, Stretch]) -> set[str]:
+    if not pose:
+        return set()
+    return set(compress(pose, disagree(np.array([stretch.field for stretch in pose.values()]))))
+
+
+def _consensus_rad(headings_rad: list[float]) -> float:
+    """The mean of those that agree with the most central one."""
+    ways = np.exp(1j * np.array(headings_rad))
+    apart_deg = np.abs(np.angle(ways[:, None] / ways, deg=True))
+    central = apart_deg.sum(axis=1).round(6).argmin()
+    return float(np.angle(ways[apart_deg[central] <= HEADING_AGREEMENT_DEG].sum()))
+
+
+def _posed(skeleton: Skeleton, pose_name: str) -> dict[str, Array]:
+    return dict(zip(skeleton.names, skeleton.orientations(skeleton.pose(pose_name)), strict=True))
+
+
+def _known(skeleton: Skeleton, mountings: Mountings) -> Mountings:
+    return {s.name: s.mounting for s in skeleton.tracked if s.mounting is not None} | mountings
 
 
 def _leans(
@@ -159,7 +177,7 @@ def _leans(
 def _check_agreement(ways: Mapping[str, complex]) -> None:
     for first, way in ways.items():
         for second, other in ways.items():
-            if (apart_deg := abs(np.degrees(np.angle(way / other)))) > LEAN_AGREEMENT_DEG:
+            if (apart_deg := abs(np.degrees(np.angle(way / other)))) > HEADING_AGREEMENT_DEG:
                 raise InputError(
                     f"{first} and {second} leant {apart_deg:.0f}° apart; lean straight forward, "
                     "away from steel, and check that the magnetometers are calibrated"
@@ -173,7 +191,7 @@ def _tilt_deg(first: Array, second: Array) -> float:
 
 def uncalibrated(skeleton: Skeleton, mountings: Mountings, heard: Collection[str]) -> str:
     """A warning about those of the `heard` sensors whose mounting is unknown, or nothing."""
-    known = {*mountings, *(s.name for s in skeleton.tracked if s.mounting is not None)}
+    known = _known(skeleton, mountings)
     names = ", ".join(name for name in heard if name not in known)
     return names and f"Not calibrated, so taken to lie along their segments' axes: {names}."
 

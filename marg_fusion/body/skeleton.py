@@ -1,6 +1,6 @@
 """A tree of rigid segments. At rest, every segment's frame is forward, left, up."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
+from marg_fusion.body import swing_twist
 from marg_fusion.errors import ParameterError
+from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.rotation import IDENTITY, Array, product
 
 N_POSE, T_POSE = POSES = ("n_pose", "t_pose")  # The N-pose is the rest pose.
@@ -92,37 +94,25 @@ class Skeleton:
             points[..., row, 2, :] = points[..., row, 1, :] + reaches[..., row, :]
         return points
 
+    @cached_property
+    def directions(self) -> Array:
+        return np.array([segment.direction for segment in self.segments], float)
+
     def joint_angles(self, joints: Array) -> Array:
-        """(..., segments, 3) rad about x, y and z; see `to_angles`."""
-        return to_angles(joints, np.array([segment.direction for segment in self.segments]))
+        """(..., segments, 3) rad about x, y and z; see `swing_twist`."""
+        return to_angles(joints, self.directions)
 
 
 def to_angles(joints: Array, directions: Array) -> Array:
-    """The rotation vector of each joint's swing, plus that of its twist about the segment.
-
-    A hinge reads its plain angle, and twisting leaves the other two angles alone. Unlike Euler
-    angles these have no singularity at a right angle, where knees and shoulders spend their time.
-    """
-    joints = joints * np.copysign(1.0, joints[..., :1])
-    w, vector = joints[..., :1], joints[..., 1:]
-    along = (vector * directions).sum(axis=-1, keepdims=True)
-    half_twist = np.arctan2(along, w)
-    across = vector - along * directions
-    sine = np.sqrt((across * across).sum(axis=-1, keepdims=True))
-    swing_axis = np.cos(half_twist) * across + np.sin(half_twist) * _cross(directions, across)
-    half_swing = np.arctan2(sine, np.hypot(w, along))
-    return 2.0 * (swing_axis * (half_swing / np.maximum(sine, 1e-300)) + half_twist * directions)
+    return _converted(swing_twist.fill_angles, joints, directions, 3)
 
 
 def from_angles(angles_rad: Array, directions: Array) -> Array:
-    twist = (angles_rad * directions).sum(axis=-1, keepdims=True) * directions
-    turns = rotation.from_rotation_vector(np.array([angles_rad - twist, twist]))
-    return product(turns[0], turns[1])
+    return _converted(swing_twist.fill_joints, angles_rad, directions, 4)
 
 
-def _cross(left: Array, right: Array) -> Array:
-    """np.cross takes five times as long on short arrays."""
-    return (right[..., None, :] @ (left @ _CROSSES).reshape(-1, 3, 3))[..., 0, :]
-
-
-_CROSSES = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
+def _converted(fill: Callable[..., None], given: Array, directions: Array, width: int) -> Array:
+    found = np.empty((*given.shape[:-1], width))
+    rows = np.ascontiguousarray(given, float).reshape(-1, given.shape[-1])
+    compiled(fill)(rows, directions.reshape(-1, 3), found.reshape(-1, width))
+    return found

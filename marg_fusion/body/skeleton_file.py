@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from marg_fusion import rotation
-from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
+from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, FilterRecipe
 from marg_fusion.body.skeleton import Segment, Skeleton
 from marg_fusion.body.stored import located, section, versioned
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter, resolve
-from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.rotation import Array
 from marg_fusion.text_files import read_yaml
 
@@ -142,7 +141,7 @@ def _segment(
         entry.get("parameters"), "'parameters'", [p.name for p in SENSOR_PARAMETERS]
     )
     if parameters:
-        Pipeline(**sensor_arguments(parameters))  # Refuses bad values now, where they have a place.
+        FilterRecipe(parameters).create()  # Refuses bad values now, where they have a place.
     return Segment(
         name,
         parent,

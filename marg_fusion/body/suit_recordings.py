@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from marg_fusion.body.sensor_series import plausible
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.stored import located
-from marg_fusion.body.tracking import plausible
 from marg_fusion.errors import InputError
 from marg_fusion.recordings import ReadOptions, Recording, kind_of, read_recording
 from marg_fusion.recordings.bags import topic_choice

@@ -1,29 +1,38 @@
 """A body's joints over a whole recording."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from marg_fusion.body.joints import SILENCE_S, JointSolver
-from marg_fusion.body.mountings import Calibration, Mountings, Stretch, calibrate, uncalibrated
-from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, sensor_arguments
+from marg_fusion.body.fields import CHECK_PERIOD_S, FieldWatch, field_warning
+from marg_fusion.body.joints import JointSolver
+from marg_fusion.body.linkage import SILENCE_S
+from marg_fusion.body.mountings import (
+    Calibration,
+    Mountings,
+    calibrate,
+    false_norths,
+    false_norths_at_start,
+    uncalibrated,
+)
+from marg_fusion.body.sensor_filters import SENSOR_PARAMETERS, filter_recipes
+from marg_fusion.body.sensor_series import SensorSeries
 from marg_fusion.body.skeleton import N_POSE, POSES, Skeleton
+from marg_fusion.body.stretch import POSE_S, Stretch, still_stretches
 from marg_fusion.errors import InputError
 from marg_fusion.parameters import Parameter, resolve
 from marg_fusion.pipeline.findings.wording import Finding
-from marg_fusion.pipeline.live import Pipeline
 from marg_fusion.recordings.recording import Recording
 from marg_fusion.rotation import IDENTITY, Array
 
 POSE = Parameter("pose", N_POSE, "The calibration pose: arms down, or out", choices=POSES)
 MOST_POSES = 20_000_000  # Ticks times segments: three hours of a full body at 100 Hz.
 _BLOCK = 2000
-_DAY_S = 86400.0
 
 Span = tuple[float, float]  # Seconds from the start of the recording.
 
@@ -36,16 +45,6 @@ class BodyTrack:
     mountings: Mountings
     notes: tuple[str, ...]  # Assumptions and silences, for the user to check.
     findings: dict[str, tuple[Finding, ...]]  # By segment.
-
-
-class _Series(NamedTuple):
-    t: Array
-    orientation: Array
-    north_from_s: float
-
-    def during(self, start_s: float, stop_s: float) -> Stretch:
-        inside = (self.t >= start_s) & (self.t <= stop_s)
-        return Stretch(self.t[inside], self.orientation[inside], self.north_from_s <= stop_s)
 
 
 def track_body(
@@ -67,7 +66,12 @@ def track_body(
     resolve(SENSOR_PARAMETERS, parameters)
     if lean_span and not pose_span:
         raise InputError("a lean is measured from a pose; give the pose's span too")
-    series, findings = _fuse_all(skeleton, recordings, parameters)
+    fused = _fuse_all(skeleton, recordings, parameters)
+    series = {name: one for name, one in fused.items() if len(one.t)}
+    if not series:
+        raise InputError(
+            "no sensor has a usable sample; check the recording with `marg-fusion doctor`"
+        )
     t = max((one.t for one in series.values()), key=len)
     if apart := [name for name, one in series.items() if one.t[0] > t[-1] or one.t[-1] < t[0]]:
         raise InputError(
@@ -81,16 +85,24 @@ def track_body(
         )
 
     result = Calibration(mountings or {}, ())
-    held = _stretches(series, t, pose_span, "pose") if pose_span else {}
     if pose_span:
+        for name, stretch in still_stretches(_stretches(series, t, pose_span, "pose")).items():
+            series[name].declare_rest(stretch)
+        held = _stretches(series, t, pose_span, "pose")
+        held = {name: stretch for name, stretch in held.items() if stretch.is_long_enough}
         lean = _stretches(series, t, lean_span, "lean") if lean_span else None
-        found = calibrate(skeleton, pose, held, lean, mountings)
-        result = found if lean or not mountings else result
+        if lean or not mountings:
+            result = calibrate(skeleton, pose, held, lean, mountings)
+        false = false_norths(skeleton, pose, held, result.mountings)
+    else:
+        false = false_norths_at_start({n: s.during(t[0], t[0] + POSE_S) for n, s in series.items()})
+    doubted = _withhold_doubted_fields(series, t, false)
     solver = JointSolver(skeleton, result.mountings)
     if pose_span:
-        solver.align(pose, held)
+        solver.align(pose, _stretches({n: series[n] for n in held}, t, pose_span, "pose"), false)
 
     sensors, present, north = _on_common_times(skeleton, series, t)
+    north[:, [segment.name in false for segment in skeleton.tracked]] = False
     joints = np.empty((len(t), len(skeleton.segments), 4))
     anchor = min(int(np.searchsorted(t, t[0] + np.mean(pose_span))), len(t)) if pose_span else 0
     # Headings are known at the pose, so the solver works away from it in both directions.
@@ -98,51 +110,49 @@ def track_body(
         _solve(
             copy.deepcopy(solver, {id(skeleton): skeleton}), rows, sensors, present, north, joints
         )
-    notes = (*result.notes, *_silences(skeleton, t, present))
+    notes = (
+        *result.notes,
+        *filter(None, [field_warning(doubted)]),
+        *_silences(skeleton, t, present),
+    )
     if not pose_span and (warning := uncalibrated(skeleton, result.mountings, series)):
         notes += (f"{warning} Say when a pose is held.",)
+    findings = {name: one.findings for name, one in fused.items()}
     return BodyTrack(skeleton, t, joints, result.mountings, notes, findings)
-
-
-def plausible(t: Array) -> NDArray[np.bool_]:
-    """False for a wild stamp, such as the zeros that some drivers begin with."""
-    finite = t[np.isfinite(t)]
-    return np.abs(t - (np.sort(finite)[len(finite) // 2] if len(finite) else 0.0)) < _DAY_S
 
 
 def _fuse_all(
     skeleton: Skeleton, recordings: Mapping[str, Recording], parameters: Mapping[str, Any]
-) -> tuple[dict[str, _Series], dict[str, tuple[Finding, ...]]]:
-    segments = {segment.name: segment for segment in skeleton.tracked}
-    series, findings = {}, {}
-    for name, recording in recordings.items():
-        if name not in segments:
-            raise InputError(f"'{name}' is not a tracked segment; those are {', '.join(segments)}")
-        arguments = sensor_arguments({**parameters, **segments[name].parameters})
-        mag = recording.mag if arguments.get("use_mag", True) else None
-        arguments["use_mag"] = mag is not None
-        estimate = Pipeline(**arguments).run(recording.t, recording.gyro, recording.accel, mag)
-        findings[name] = estimate.findings
-        has_started = np.logical_or.accumulate(np.abs(recording.accel).sum(axis=1) > 0.0)
-        usable = np.flatnonzero(plausible(recording.t) & has_started)
-        t, first = np.unique(recording.t[usable], return_index=True)
-        if len(t) == 1 and len(usable) > 1:
-            raise InputError(
-                f"the stamps of {name} do not advance, so it cannot be matched with the other "
-                "sensors; for a bag, give --use-bag-time"
-            )
-        with_field = recording.t[:0] if mag is None else recording.t[np.abs(mag).sum(axis=1) > 0.0]
-        if len(t):
-            north_from_s = float(np.fmin.reduce(with_field, initial=np.inf))
-            series[name] = _Series(t, estimate.orientation[usable[first]], north_from_s)
-    if not series:
-        raise InputError(
-            "no sensor has a usable sample; check the recording with `marg-fusion doctor`"
-        )
-    return series, findings
+) -> dict[str, SensorSeries]:
+    """From the root outward."""
+    tracked = [segment.name for segment in skeleton.tracked]
+    for name in recordings:
+        if name not in tracked:
+            raise InputError(f"'{name}' is not a tracked segment; those are {', '.join(tracked)}")
+    has_mag = {name: recording.mag is not None for name, recording in recordings.items()}
+    recipes = filter_recipes(skeleton, parameters, has_mag)
+    return {name: SensorSeries(name, recordings[name], recipe) for name, recipe in recipes.items()}
 
 
-def _uncovered(t: Array, series: Mapping[str, _Series]) -> list[Array]:
+def _withhold_doubted_fields(
+    series: Mapping[str, SensorSeries], t: Array, false: Set[str]
+) -> list[str]:
+    """Fuse again without them, as a live body would. Gives the sensors that deserve a warning."""
+    checks = t[np.diff((t - t[0]) // CHECK_PERIOD_S, prepend=-1.0) > 0]
+    is_false = np.array([name in false for name in series])
+    fields = np.column_stack([one.fields(checks) for one in series.values()])
+    fields[:, is_false] = np.nan
+    watch, doubted = FieldWatch(len(series)), np.tile(is_false, (len(checks), 1))
+    lasting = is_false.copy()
+    for row in np.flatnonzero(~np.isnan(fields).all(axis=1)):
+        doubted[row] |= watch.check(fields[row])
+        lasting |= watch.lasting
+    for one, times in zip(series.values(), doubted.T, strict=True):
+        one.withhold_field(checks, times)
+    return list(compress(series, lasting))
+
+
+def _uncovered(t: Array, series: Mapping[str, SensorSeries]) -> list[Array]:
     """Other sensors' stamps, for the times at which the one that gave `t` is silent."""
     extras = []
     for one in series.values():
@@ -159,7 +169,7 @@ def _distance_s(t: Array, stamps: Array) -> Array:
 
 
 def _stretches(
-    series: Mapping[str, _Series], t: Array, span: Span, what: str
+    series: Mapping[str, SensorSeries], t: Array, span: Span, what: str
 ) -> dict[str, Stretch]:
     start_s, stop_s = span
     if not (0.0 <= start_s < stop_s and start_s < t[-1] - t[0]):
@@ -171,7 +181,7 @@ def _stretches(
 
 
 def _on_common_times(
-    skeleton: Skeleton, series: Mapping[str, _Series], t: Array
+    skeleton: Skeleton, series: Mapping[str, SensorSeries], t: Array
 ) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
     """Each sensor's orientation at `t`, whether it is sending then, and whether it knows north."""
     sensors = np.tile(IDENTITY, (len(t), len(skeleton.tracked), 1))
@@ -208,7 +218,8 @@ def _solve(
     for start, stop in pairwise(sorted({*changes, *range(0, len(rows), _BLOCK), len(rows)})):
         block = rows[start:stop]
         solver.lose_headings(~present[block[0]])
-        joints[block] = solver.solve(sensors[block], present[block[0]], north[block[0]])
+        sending = present[block[0]]  # Each of its samples is fresh.
+        joints[block] = solver.solve(sensors[block], np.array([sending, sending, north[block[0]]]))
 
 
 def _silences(skeleton: Skeleton, t: Array, present: NDArray[np.bool_]) -> list[str]:

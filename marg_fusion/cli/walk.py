@@ -1,6 +1,6 @@
 """Recover the path of a foot from an IMU strapped to it, by zero-velocity updates.
 
-Stand still for a few seconds, then walk. Stairs and slopes are fine, and the path need not close.
+Stand still for a few seconds, then walk or run. Stairs are fine, and the path need not close.
 The output has the columns t,x,y,z in seconds and metres, with z up. For example:
 
     marg-fusion walk foot.csv -o path.csv --plot path.png

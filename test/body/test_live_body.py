@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from body_support import SPANS, rms_deg, simulated
+from body_support import SPANS, STEEL, rms_deg, simulated, with_field
 
 from marg_fusion import MargFusionError, rotation
 from marg_fusion.body import track_body
@@ -11,9 +13,9 @@ from marg_fusion.pipeline.engine import NO_FIELD
 class Suit:
     """Feeds a simulated arm to a LiveBody, with a tick after each round of samples."""
 
-    def __init__(self, calibrated=False, with_mag=True):
+    def __init__(self, calibrated=False, with_mag=True, **parameters):
         self.skeleton, self.body = simulated()
-        self.live = LiveBody(self.skeleton, self.body.mountings if calibrated else {}, {})
+        self.live = LiveBody(self.skeleton, self.body.mountings if calibrated else {}, parameters)
         self.with_mag = with_mag
         self.clock_offsets_s = {}
         self._row = 0
@@ -36,6 +38,9 @@ class Suit:
             if tick := self.live.tick(self._row / 100):
                 ticks.append(tick)
         return [round(t * 100) for t, _ in ticks], np.array([joints for _, joints in ticks])
+
+    def bend(self, name, **how):
+        self.body = replace(self.body, recordings=with_field(self.body.recordings, name, **how))
 
     def errors_deg(self, until_s, **faults):
         rows, joints = self.play(until_s, **faults)
@@ -108,3 +113,44 @@ def test_without_magnetometers_a_stalled_link_costs_no_heading():
     suit.play(11.0, late={"upper_arm": 100})
     assert not suit.live.present[1]
     assert suit.errors_deg(15.0)[1:].max() < 2.0
+
+
+@pytest.mark.parametrize("poses", [True, False])
+def test_a_sensor_in_a_bent_field_is_named_and_follows_its_gyro(poses):
+    suit = Suit(calibrated=True)
+    suit.bend("forearm", added=STEEL)
+    suit.play(4.0)
+    if poses:
+        assert "field at forearm disagrees" in suit.live.align("n_pose")[0]
+    assert suit.errors_deg(16.0).max() < 2.0
+    assert "field at forearm disagrees" in suit.live.field_warning()
+    assert "mag_silent" not in [finding.key for finding in suit.live.sensors[2].findings()]
+
+
+def test_a_pose_in_a_sound_field_ends_the_doubt():
+    suit = Suit(calibrated=True)
+    suit.bend("forearm", added=STEEL, span=(0.0, 1.95))
+    suit.play(4.0)
+    assert "forearm" in suit.live.field_warning()
+    assert suit.live.align("n_pose") == ()
+    assert suit.errors_deg(12.0).max() < 2.0
+    assert suit.live.field_warning() == ""
+
+
+def test_a_passing_disturbance_is_withheld_and_then_forgiven():
+    suit = Suit(calibrated=True, filter="madgwick")
+    suit.bend("hand", added=STEEL, span=(8.0, 13.0))
+    suit.play(8.0)
+    assert suit.errors_deg(15.0).max() < 12.0
+    assert "field at hand disagrees" in suit.live.field_warning()
+    suit.play(19.0)
+    assert suit.live.field_warning() == ""
+
+
+def test_a_fast_sensor_keeps_two_seconds_for_the_pose():
+    sensor = Suit().live.sensors[0]
+    t = np.arange(3000) / 1024
+    for one in t:
+        sensor.step(one, (0.0, 0.0, one, 0.0, 0.0, 9.8), NO_FIELD)
+    recent = sensor.recent()
+    assert recent.t.tolist() == recent.gyro[:, 2].tolist() == t[-2049:].tolist()

@@ -3,21 +3,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from body_support import SPANS, rows_of, simulated, without_mag, worst_deg
+from body_support import SPANS, changed, rows_of, simulated, with_field, without_mag, worst_deg
 
 from marg_fusion import MargFusionError, rotation
 from marg_fusion.body import read_skeleton, track_body
 from marg_fusion.body.mountings import read_calibration, write_calibration
-from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.body.suit_recordings import read_suit
 from marg_fusion.recordings import ReadOptions
 from marg_fusion.simulation import bodies
 
 POSE_SPAN = bodies.POSE_SPAN
-
-
-def changed(skeleton, **by_name):
-    return Skeleton(tuple(replace(s, **by_name.get(s.name, {})) for s in skeleton.segments))
 
 
 def mounting_errors_deg(track, body):
@@ -106,8 +101,7 @@ def test_a_bad_calibration_is_refused(spans, words):
 
 def test_leans_that_disagree_are_refused():
     skeleton, body = simulated()
-    hand = body.recordings["hand"]
-    misled = body.recordings | {"hand": replace(hand, mag=-hand.mag)}
+    misled = with_field(body.recordings, "hand", turn_rad=2.5)
     with pytest.raises(MargFusionError, match=r"trunk and hand leant 1\d\d° apart"):
         track_body(changed(skeleton, hand={"leans": True}), misled, **SPANS)
 

@@ -188,7 +188,7 @@ def _strides(t: Array, position: Array, planted: NDArray[np.bool_]) -> tuple[Str
         warnings.warn(
             f"the foot is not planted for {swings_s.max():.1f} s from "
             f"{[t[0], *t[standing]][swings_s.argmax()]:.1f} s on, so the path is unreliable there; "
-            "the method needs a walk, with the sensor tight on the foot",
+            "the method needs steps, with the sensor tight on the foot",
             stacklevel=3,
         )
     breaks = np.flatnonzero(np.diff(standing) > 1)

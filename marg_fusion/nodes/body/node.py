@@ -100,8 +100,8 @@ class BodyNode(Node):
         return self._keep(self._body.calibrate_forward(), "The forward direction is taken.")
 
     def _align_headings(self) -> str:
-        self._body.align(self._settings.values["pose"])
-        return "The headings are aligned at the pose."
+        notes = self._body.align(self._settings.values["pose"])
+        return " ".join(["The headings are aligned at the pose.", *notes])
 
     def _keep(self, result: Calibration, news: str) -> str:
         saving = "Set calibration_file to keep it."

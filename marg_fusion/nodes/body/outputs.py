@@ -12,7 +12,7 @@ from std_msgs.msg import ColorRGBA
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from marg_fusion.body.joints import Flags
+from marg_fusion.body.fields import Flags
 from marg_fusion.body.skeleton import Skeleton
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.topics import advertise

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, MagneticField
 
-from marg_fusion.body.live import LiveSensor
+from marg_fusion.body.live_sensor import LiveSensor
 from marg_fusion.body.skeleton import Segment
 from marg_fusion.nodes.common import cdr
 from marg_fusion.nodes.common.input_topic import InputTopic

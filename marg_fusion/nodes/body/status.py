@@ -32,6 +32,7 @@ class BodyStatus:
         found = self._silences() | self._faults(sending) | dict(problems)
         if warning := uncalibrated(body.skeleton, body.mountings, [i.sensor.name for i in sending]):
             found["uncalibrated"] = f"{warning} Hold the pose, and call the calibrate service."
+        found["field_disagrees"] = body.field_warning()
         state: dict[str, object] = {
             "sensors sending": f"{len(sending)} of {len(inputs)}",
             "imu messages": sum(one.imu.count for one in inputs),
@@ -67,7 +68,7 @@ class BodyStatus:
         """Each kind of fault once, with the sensors that have it."""
         sufferers: dict[tuple[str, str], list[str]] = {}
         for one in sending:
-            faults = {finding.key: finding.message for finding in one.sensor.filter.findings()}
+            faults = {finding.key: finding.message for finding in one.sensor.findings()}
             if one.clock.is_stuck:
                 faults["stamp_stuck"] = (
                     "The stamps are zero or do not advance, so arrival times are used. Stamp each "

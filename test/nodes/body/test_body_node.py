@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from body_support import START_NS, rms_deg, simulated
+from body_support import START_NS, STEEL, rms_deg, simulated, with_field
 from rclpy.time import Time
 from ros_harness import ROOT, require, stamp_ns, wxyz, xyz
 from std_srvs.srv import Trigger
@@ -24,15 +24,17 @@ ARM = {"skeleton": "arm", "rate": 500.0}
 class Suit:
     """The test's side of a body_node."""
 
-    def __init__(self, ros, name="arm", namespace="", seed=0, with_mag=True):
+    def __init__(self, ros, name="arm", namespace="", seed=0, with_mag=True, bent=None):
         self.ros, self.node_name = ros, f"{namespace}/body_node"
         self.skeleton, self.body = simulated(name, seed=seed)
         self.frames = ros.listen(TFMessage, "/tf")
         self._prefix = namespace.lstrip("/")
         self._players = {n: Player(ros.node, f"{namespace}/{n}/") for n in self.body.recordings}
+        recordings = self.body.recordings
+        recordings = with_field(recordings, bent, STEEL) if bent else recordings
         self._samples = {
             name: list(pack_recording(one if with_mag else replace(one, mag=None), START_NS))
-            for name, one in self.body.recordings.items()
+            for name, one in recordings.items()
         }
         self._row = 0
 
@@ -127,6 +129,16 @@ def test_a_silent_sensor_is_held_reported_and_drawn_red(ros, tmp_path):
     hand_m = np.linalg.norm(xyz(sticks.points[-1]) - xyz(sticks.points[-2]))
     assert hand_m == pytest.approx(suit.skeleton.segments[3].length_m)
     ros.wait_until(lambda: all(color.r >= color.g for color in drawings[-1].markers[0].colors))
+
+
+def test_a_sensor_in_a_bent_field_is_named(ros, tmp_path):
+    suit = Suit(ros, bent="forearm")
+    ros.start_node("body_node", ARM | {"calibration_file": suit.saved_calibration(tmp_path)})
+    ros.connect(suit.node_name)
+    suit.play(4.0)
+    assert "field at forearm disagrees" in suit.call("align_headings").message
+    assert suit.errors_deg(suit.play(11.0)).max() < 2.0
+    assert "field at forearm disagrees" in ros.wait_for_problem("field_disagrees")
 
 
 def test_two_people_are_two_namespaces(ros, tmp_path):
