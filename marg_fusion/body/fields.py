@@ -10,7 +10,6 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from marg_fusion import rotation
 from marg_fusion.rotation import Array
 
 AGREEMENT = 0.1  # Of the field: 10% in strength, or 6° in dip.
@@ -25,14 +24,16 @@ Flags = NDArray[np.bool_]  # One for each sensor.
 
 
 def is_reading(mag: Array) -> Flags:
-    size = np.abs(mag).max(axis=-1)
+    size = np.abs(mag) @ np.ones(3)
     return (size > 0.0) & (size < LARGEST_FIELD)
 
 
 def level_fields(orientation: Array, mag: Array) -> Fields:
     """What is left of the readings when heading is unknown."""
-    x, y, z = np.moveaxis(rotation.rotate(orientation, mag), -1, 0)
-    return np.hypot(x, y) + 1j * z
+    w, x, y, z = orientation.T
+    mx, my, mz = mag.T
+    up = 2 * (x * z - w * y) * mx + 2 * (y * z + w * x) * my + (1 - 2 * (x * x + y * y)) * mz
+    return np.sqrt(np.abs(mx * mx + my * my + mz * mz - up * up)) + 1j * up
 
 
 def disagree(fields: Fields) -> Flags:

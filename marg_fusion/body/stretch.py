@@ -30,7 +30,7 @@ class Stretch:
     accel: Array
     mag: Array
 
-    @property
+    @cached_property
     def is_long_enough(self) -> bool:
         # Samples fall short of the span that was asked for by up to two periods.
         t = self.t[self._good]
@@ -48,7 +48,7 @@ class Stretch:
             level_fields(self.held, np.median(self.mag[rows], axis=0)) if rows.any() else np.nan
         )
 
-    @property
+    @cached_property
     def knows_north(self) -> bool:
         return not np.isnan(self.field)
 
@@ -62,15 +62,16 @@ class Stretch:
         return bool(np.degrees(turn_rad) > SWAY_DEG)
 
     def stray_deg(self) -> float:
-        """How far it moved from its mean place. No filter is asked, as its bias may be unknown."""
+        """At most how far it left its mean place. No filter is asked: it may lack the bias."""
         t, rates = self.t[self._good], self.gyro[self._good] - self.mean_rate
         turns = np.cumsum(rates, axis=0) * np.ptp(t) / len(t)
         unsteady_rad = np.linalg.norm(turns - turns.mean(axis=0), axis=1).max()
         # The steady part of the rate is bias, but for what gravity and the field confirm.
-        steady_rate = float(np.linalg.norm(self.mean_rate))
-        if self.knows_north or steady_rate < LARGEST_BIAS:
+        steady_rate, reach_s = float(np.linalg.norm(self.mean_rate)), np.ptp(t) / 2
+        is_suspect = np.degrees(np.hypot(unsteady_rad, steady_rate * reach_s)) > STILL_DEG
+        if is_suspect and (self.knows_north or steady_rate < LARGEST_BIAS):
             steady_rate = min(steady_rate, self._witnessed_rate())
-        return float(np.degrees(np.hypot(unsteady_rad, steady_rate * np.ptp(t) / 2)))
+        return float(np.degrees(np.hypot(unsteady_rad, steady_rate * reach_s)))
 
     def _witnessed_rate(self) -> float:
         """The faster turn of up and of east, from the first half to the second."""
