@@ -99,9 +99,11 @@ def mean_orientation(orientations: Array) -> Array:
 
 def from_rpy(rpy_rad: ArrayLike) -> Array:
     """From roll, pitch and yaw about the fixed x, y and z axes (REP-103)."""
-    rpy = np.asarray(rpy_rad, float)
-    roll, pitch, yaw = (from_rotation_vector(rpy * axis) for axis in np.eye(3))
-    return multiply(yaw, multiply(pitch, roll))
+    half = np.asarray(rpy_rad, float).T / 2
+    (cr, cp, cy), (sr, sp, sy) = np.cos(half), np.sin(half)
+    w, x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
+    y, z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
+    return np.ascontiguousarray(np.array([w, x, y, z]).T)
 
 
 def to_rpy(quaternion: ArrayLike) -> Array:
