@@ -166,3 +166,12 @@ def test_a_warning_from_only_some_filters_names_them(tmp_path, capsys):
     table = save_csv(tmp_path / "in.csv", disturbed)
     _, printed = figures_of(capsys, "evaluate", table, "--filters", "kalman,fqa")
     assert "warning: kalman: The magnetic field is disturbed" in printed
+
+
+def test_a_devices_own_attitude_is_a_reference_but_no_truth(tmp_path, capsys):
+    table = np.column_stack([*SOURCE.samples, np.degrees(rotation.to_rpy(SOURCE.truth))])
+    header = "t,gx,gy,gz,ax,ay,az,mx,my,mz,roll_deg,pitch_deg,yaw_deg"
+    np.savetxt(tmp_path / "in.csv", table, delimiter=",", header=header, comments="")
+    figures, printed = figures_of(capsys, "evaluate", tmp_path / "in.csv", "--filters", "kalman")
+    assert figures["truth_is_estimate"] and "device's own estimate" in printed
+    assert figures["filters"]["kalman"]["total_deg"] < 2.0
