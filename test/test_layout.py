@@ -55,8 +55,8 @@ ORDERS = {
     "pipeline": "compiled configuration findings stamps screening monitors aids running output "
     "engine live smoother batch",
     "filters/kalman": "common attitude readings tilt heading vehicle filter spec __init__",
-    "filters/kalman/tilt": "strapdown mixture upright platforms measurements hypothesis bank "
-    "aided_bank",
+    "filters/kalman/tilt": "strapdown mixture upright platforms measurements course "
+    "gyro_gain hypothesis bank aided_bank",
 }
 
 

@@ -51,7 +51,7 @@ class LiveSensor(Feed):
 
     def findings(self) -> list[Finding]:
         """Its filter's, which takes a field that is withheld for one that is silent."""
-        found = self._filter.findings()
+        found = [each for each in self._filter.findings() if each.key != "mounting"]
         is_heard = self._has_coasted and is_reading(self._history()[:, MAG:]).any()
         return [one for one in found if not (is_heard and one.key == "mag_silent")]
 

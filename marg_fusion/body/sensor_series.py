@@ -30,7 +30,8 @@ class SensorSeries:
         mag = recording.mag if self._recipe.uses_mag else None
         estimate = self._recipe.create().run(*self._samples, mag)
         self._mag = np.full_like(recording.gyro, np.nan) if mag is None else mag
-        self.findings = estimate.findings
+        # A walker travels as a vehicle does, but needs no advice on mounting.
+        self.findings = tuple(each for each in estimate.findings if each.key != "mounting")
 
         has_started = np.logical_or.accumulate(np.abs(recording.accel).sum(axis=1) > 0.0)
         usable = np.flatnonzero(plausible(recording.t) & has_started)

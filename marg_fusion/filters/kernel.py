@@ -10,6 +10,7 @@ from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.rest.detector import RestDetector
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.sample import Sample
+from marg_fusion.filters.survey import Survey
 
 KNOWN_BIAS: Final = 0.002  # rad/s; a bias that is this sure need not have been measured.
 
@@ -24,6 +25,7 @@ class Kernel:
     has_covariance: bool
     field_disturbed: bool
     rest: RestDetector
+    survey: Survey
     uses_rest_bias: bool  # If so, `bias` is kept at the detector's estimate.
 
     def __init__(self) -> None:
@@ -32,6 +34,7 @@ class Kernel:
         self.covariance = diagonal(0.0, 0.0, 0.0)
         self.has_covariance = self.uses_rest_bias = self.field_disturbed = False
         self.rest = RestDetector(self.bias)
+        self.survey = Survey()
 
     def configure(self, values: dict[str, Any]) -> None:
         """Take the filter's checked parameters, at any time, and keep the state."""

@@ -239,6 +239,7 @@ class Engine:
         self.screen.judge(self.block, self.sample, self.supervisor.kernel.bias)
         self.supervisor.watch(self.block)
         self.monitor.take(self.block, self.screen, self.supervisor.kernel.rest.bias)
+        self.monitor.installation.take(self.block, self.supervisor.kernel, self.aids.channels)
         self.block.clear()
 
     def outputs(self) -> tuple[Any, Any, Any]:
@@ -268,6 +269,9 @@ class Engine:
 
     def _weightless_samples(self) -> int:
         return self.screen.weightless_samples
+
+    def _surveyed(self) -> tuple[Any, Any, float]:
+        return self.log.forward, self.log.up, self.log.gain
 
     def _tally(self) -> list[tuple[int, float]]:
         return self.log.tally()

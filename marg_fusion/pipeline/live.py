@@ -14,6 +14,7 @@ from marg_fusion.pipeline.aids.reports import AID_COLUMNS, AID_WIDTH, AidReport,
 from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.pipeline.configuration import settings
 from marg_fusion.pipeline.engine import NO_FIELD, Engine
+from marg_fusion.pipeline.findings.figures import advice
 from marg_fusion.pipeline.findings.wording import RECENT_S, Finding, describe
 from marg_fusion.pipeline.output.estimate import Estimate
 from marg_fusion.rotation import Array
@@ -159,7 +160,7 @@ class Pipeline(Engine):
 
     def findings(self, within_s: float = RECENT_S) -> list[Finding]:
         """What has been wrong with the input in its last `within_s` seconds."""
-        return describe(self._tally(), within_s)
+        return describe(self._tally(), within_s, lambda: advice(self._values, *self._surveyed()))
 
     def aid_reports(self) -> dict[str, AidReport]:
         """What has become of each aid's readings, by its keyword."""

@@ -78,6 +78,14 @@ def unit(a: Vector) -> Vector:
 
 
 @cython.cfunc
+def nearest_axis(direction: Vector) -> Vector:
+    x, y, z = direction
+    if x * x >= max(y * y, z * z):
+        return unit((x, 0.0, 0.0))
+    return unit((0.0, y, 0.0)) if y * y >= z * z else unit((0.0, 0.0, z))
+
+
+@cython.cfunc
 @cython.inline
 def transform(matrix: Matrix, a: Vector) -> Vector:
     return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)

@@ -90,7 +90,7 @@ class Kalman(AidedKernel):
         if values["platform"] != self.platform:
             self.platform = values["platform"]
             self.bank = Bank(PLATFORMS[self.platform], self.gyro)
-            self.needs_bank_start = True
+            self.needs_bank_start, self.survey = True, self.bank.survey
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:

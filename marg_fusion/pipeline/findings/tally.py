@@ -4,6 +4,8 @@ from typing import Final
 
 import cython
 
+from marg_fusion.filters.common.shapes import Vector
+
 STAMP_LEAP: Final = 0
 STAMP_REWIND: Final = 1
 STAMP_DISORDER: Final = 2
@@ -38,7 +40,9 @@ HEADING_REJECTED: Final = 30
 AIDS_IGNORED: Final = 31
 GYRO_AXES: Final = 32
 STAMP_SKIPS: Final = 33
-FAULT_KINDS: Final = 34
+GYRO_GAIN: Final = 34
+MOUNTING: Final = 35
+FAULT_KINDS: Final = 36
 
 
 @cython.final
@@ -47,8 +51,13 @@ class FaultLog:
     now_s: float  # Time integrated so far, which no stamp can move.
     counts: cython.longlong[FAULT_KINDS]  # type: ignore[valid-type]
     latest_s: cython.double[FAULT_KINDS]  # type: ignore[valid-type]
+    # What MOUNTING and GYRO_GAIN were last noted with, as in a `Survey`.
+    forward: Vector
+    up: Vector
+    gain: float
 
     def __init__(self) -> None:
+        self.forward, self.up, self.gain = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0), 1.0
         self.now_s = 0.0
         self.counts = [0 for _ in range(FAULT_KINDS)]
         self.latest_s = [0.0 for _ in range(FAULT_KINDS)]

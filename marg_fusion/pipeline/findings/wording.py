@@ -1,6 +1,6 @@
 """What is wrong with the input, in words that name the cause and the cure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from marg_fusion.pipeline.findings import tally
@@ -143,6 +143,16 @@ _WORDS = {
         "The gyro turns against the other sensors: an axis is negated or swapped, so the "
         "orientation is wrong. Set gyro_axes; `marg-fusion doctor` finds the value.",
     ),
+    tally.GYRO_GAIN: (
+        "gyro_gain",
+        "The gyro reads {gyro_error}, which the filter has had to learn. To be right from the "
+        "start, set gyro_scale to {gyro_scale}, or mend the driver's range or stamps.",
+    ),
+    tally.MOUNTING: (
+        "mounting",
+        "The IMU is not mounted as declared: the vehicle does not travel along x with z up. If it "
+        "has mostly gone forward, set mounting_rpy (--mounting-rpy {mounting_rpy}), or TF.",
+    ),
     tally.BIAS_UNMEASURED: (
         "bias_unmeasured",
         "Heading runs on a gyro bias that has not been measured, and may drift by degrees a "
@@ -187,17 +197,22 @@ _WORDS = {
 
 # A fault that fools other checks speaks alone, as their advice would be wrong.
 _OF_TURNS = (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE, tally.MAG_AXES, tally.MAG_FROZEN)
-_OF_RATES = (tally.MAG_AXES, tally.MAG_FROZEN, tally.GYRO_CLIPPED, tally.GYRO_SPIKE)
+_OF_MOTION = (tally.GYRO_GAIN, tally.MOUNTING)
+_OF_RATES = (tally.MAG_AXES, tally.MAG_FROZEN, tally.GYRO_CLIPPED, tally.GYRO_SPIKE, *_OF_MOTION)
 _FOOLS = {
-    tally.STAMP_UNIT: (*_OF_TURNS, tally.BAD_ACCEL, tally.MAG_SILENT),
-    tally.GYRO_FROZEN: (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE),
+    tally.STAMP_UNIT: (*_OF_TURNS, *_OF_MOTION, tally.BAD_ACCEL, tally.MAG_SILENT),
+    tally.GYRO_FROZEN: (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE, tally.GYRO_AXES, *_OF_MOTION),
     tally.GYRO_IN_DEGREES: _OF_RATES,
     tally.GYRO_SCALE: _OF_RATES,
-    tally.GYRO_AXES: (tally.MAG_AXES, tally.MAG_FROZEN),
+    tally.GYRO_AXES: (tally.MAG_AXES, tally.MAG_FROZEN, *_OF_MOTION),
+    tally.GYRO_CLIPPED: (tally.GYRO_GAIN,),
+    tally.MOUNTING: (tally.SPEED_REJECTED, tally.TURN_RATE_REJECTED),
 }
 
 
-def describe(counts: Sequence[tuple[int, float]], within_s: float) -> list[Finding]:
+def describe(
+    counts: Sequence[tuple[int, float]], within_s: float, advice: Callable[[], dict[str, str]]
+) -> list[Finding]:
     """The findings for the faults last noted `within_s` seconds ago or less."""
     fooled = {
         fault
@@ -205,8 +220,9 @@ def describe(counts: Sequence[tuple[int, float]], within_s: float) -> list[Findi
         for fault in others
         if counts[cause][0] and counts[cause][1] < counts[fault][1] + RECENT_S
     }
+    figures = advice() if any(counts[fault][0] for fault in _OF_MOTION) else {}
     return [
-        Finding(*_WORDS[fault], count)
+        Finding(_WORDS[fault][0], _WORDS[fault][1].format_map(figures), count)
         for fault, (count, age_s) in enumerate(counts)
         if count and age_s <= within_s and fault not in fooled
     ]

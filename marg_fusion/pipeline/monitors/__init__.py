@@ -1,1 +1,1 @@
-"""Stage 3: slow checks of units and axes. They read blocks, note findings and change nothing."""
+"""Stage 3: slow checks of units, axes and mounting. They note findings and change nothing."""

@@ -68,8 +68,10 @@ class FieldAxes:
     turn: Quaternion  # Since `first`.
     turn_s: float  # Negative while there is no first reading.
     is_wrong: bool
+    explained_misfit: float
 
-    def __init__(self) -> None:
+    def __init__(self, explained_misfit: float = EXPLAINED_MISFIT) -> None:
+        self.explained_misfit = explained_misfit
         self.sources, self.signs = _SOURCES, _SIGNS
         self.by_both = [0.0 for _ in range(81)]
         self.by_first = [0.0 for _ in range(27)]
@@ -87,11 +89,17 @@ class FieldAxes:
         self.turn_s = -1.0
 
     @cython.cfunc
-    def take(self, field: Vector, turn_rad: Vector, span_s: float) -> None:
-        """A reading, and the turn and the time since the one before."""
+    def skip(self, turn_rad: Vector, span_s: float) -> None:
+        """Follow a turn at whose end there is no reading."""
         if self.turn_s >= 0.0:
             self.turn = multiply(self.turn, from_rotation_vector(turn_rad))
             self.turn_s += span_s
+
+    @cython.cfunc
+    def take(self, field: Vector, turn_rad: Vector, span_s: float) -> None:
+        """A reading, and the turn and the time since the one before."""
+        if self.turn_s >= 0.0:
+            self.skip(turn_rad, span_s)
             if self.turn[0] > WIDE_PAIR_COSINE and self.turn_s < LONGEST_PAIR_S:
                 return
             if self.turn[0] < NARROW_PAIR_COSINE:
@@ -132,13 +140,16 @@ class FieldAxes:
                     self.by_both[3 * at + 2] += part * first[2]
 
     @cython.cfunc
-    def judge(self) -> None:
-        """Bring `is_wrong` up to date, if the evidence has grown by a tenth."""
+    def judge(self, rival: "FieldAxes") -> None:
+        """Bring `is_wrong` up to date, if the evidence has grown by a tenth.
+
+        The orders of `rival`, which has had the same readings, compete too.
+        """
         if self.pairs >= FEWEST_PAIRS and 10 * self.pairs > 11 * self.judged_pairs:
             self.judged_pairs = self.pairs
             present = self._misfit(0)
             self.is_wrong = present > self._widest_misfit(0.0) and (
-                present > self._widest_misfit(self._least_misfit())
+                present > self._widest_misfit(min(self._least_misfit(), rival._least_misfit()))
             )
 
     def candidates(self) -> list[int]:
@@ -151,7 +162,7 @@ class FieldAxes:
 
     @cython.cfunc
     def _widest_misfit(self, least: float) -> float:
-        if least > EXPLAINED_MISFIT:
+        if least > self.explained_misfit:
             return 1e300
         return CLEAR_RATIO * least + HARMLESS_MISFIT + LUCKY_MISFIT / sqrt(self.pairs)
 

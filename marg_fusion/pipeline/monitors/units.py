@@ -16,6 +16,7 @@ from marg_fusion.filters.common.algebra import (
     rotate,
     scaled,
     subtract,
+    transform,
 )
 from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.shapes import Vector
@@ -23,22 +24,27 @@ from marg_fusion.pipeline.findings.tally import (
     ACCEL_IN_G,
     ACCEL_IN_MILLI_G,
     GRAVITY_REMOVED,
+    GYRO_AXES,
     GYRO_IN_DEGREES,
     GYRO_SCALE,
     MAG_AXES,
     FaultLog,
 )
 from marg_fusion.pipeline.monitors.field_axes import FieldAxes
+from marg_fusion.pipeline.monitors.gyro_axes import GyroAxes
+from marg_fusion.pipeline.monitors.installation import Installation
 from marg_fusion.pipeline.screening.screen import Screen
 
 VERDICT_BLOCKS: Final = 20
 LONGEST_BLOCK_S: Final = 0.3  # With fewer samples than that, the gyro cannot be judged.
 TELLING_RATE: Final = 1.5  # rad/s at which a direction that stands still belies the gyro.
 STILL_SHARE: Final = 0.06  # It stands still if it moves by less than this share of what is due.
+STILL_RAD: Final = 0.01  # From block to block.
 # Nothing but a machine tool spins faster than this for long, about a point within its own sensor.
 FASTEST_LEVEL_SPIN: Final = 4.0  # rad/s
 LONGEST_LEVEL_SPIN: Final = 20.0  # rad, turned in excess of that rate.
 NOISIEST_GYRO: Final = 2e-3  # rad/s/√Hz; the cheapest reach half that, the best in degrees more.
+NOISIEST_RATIO: Final = 1.0  # rad/s for each m/s²; no vibration makes more of the noise than this.
 SHAKEN_RATIO: Final = 0.15  # rad/s for each m/s²; so much of the gyro's noise may be vibration.
 IMPLAUSIBLE_RATE: Final = 35.0  # rad/s, kept up for a whole verdict.
 BLURRING_RATE: Final = 6.0  # rad/s above which a block's mean says little.
@@ -134,18 +140,22 @@ class Agreement:
 class Monitor:
     log: FaultLog
     previous_rate: Vector
+    rate_change: Vector
     mean_force: Vector  # Carried along by the gyro, so that all but gravity averages out.
     mean_force_s: float
     span_s: float
     blocks: cython.int
     blocks_like_degrees: cython.int
     quietest_density: float  # The gyro's noise in the quietest block, squared.
+    tilting_noise: float  # Positive if the gyro's steps about level axes pass NOISIEST_RATIO.
     level_spin_rad: float
     rate: Spread
     accel_size: Spread
     gravity: Agreement
     field: Agreement
     axes: FieldAxes
+    gyro_axes: GyroAxes
+    installation: Installation
     # A unit that has been seen to be right stays right, however wild the motion gets.
     is_gyro_proven: bool
     is_accel_proven: bool
@@ -155,12 +165,13 @@ class Monitor:
 
     def __init__(self, log: FaultLog) -> None:
         self.log = log
-        self.previous_rate = self.mean_force = (0.0, 0.0, 0.0)
-        self.span_s = self.mean_force_s = self.level_spin_rad = 0.0
+        self.previous_rate = self.rate_change = self.mean_force = (0.0, 0.0, 0.0)
+        self.span_s = self.mean_force_s = self.level_spin_rad = self.tilting_noise = 0.0
         self.blocks = self.blocks_like_degrees = 0
         self.quietest_density = inf
         self.rate, self.accel_size = Spread(), Spread()
         self.gravity, self.field, self.axes = Agreement(), Agreement(), FieldAxes()
+        self.gyro_axes, self.installation = GyroAxes(), Installation(log)
         self.is_gyro_proven = self.is_accel_proven = self.is_accel_in_g = False
         self.gravity_so_far, self.field_so_far = Agreement(), Agreement()
 
@@ -169,13 +180,14 @@ class Monitor:
         """Take a full block."""
         rate = subtract(block.gyro, bias)
         turn = scaled(add(rate, self.previous_rate), 0.5 * block.span_s)
-        self.previous_rate = rate
+        self.rate_change, self.previous_rate = subtract(rate, self.previous_rate), rate
         speed = norm(rate)
         is_blurred = speed > BLURRING_RATE or block.is_blind or block.span_s > LONGEST_BLOCK_S
         if is_blurred or block.mags < block.samples:
             self.axes.interrupt()
         else:
             self.axes.take(block.mag, turn, block.span_s)
+        self.gyro_axes.take(block, turn, is_blurred)
         if not (self.is_gyro_proven and self.is_accel_proven):
             self._gather(block, screen, turn, speed)
         self.span_s += block.span_s
@@ -191,7 +203,7 @@ class Monitor:
     @cython.cfunc
     def _begin_verdict(self) -> None:
         self.blocks = self.blocks_like_degrees = 0
-        self.span_s = 0.0
+        self.span_s = self.tilting_noise = 0.0
         self.quietest_density = inf
         self.rate.clear()
         self.accel_size.clear()
@@ -216,6 +228,13 @@ class Monitor:
         shaken = SHAKEN_RATIO * screen.accel_activity.usual_step()
         variance = (screen.gyro_activity.usual_step() ** 2 - shaken * shaken) / 6.0
         self.quietest_density = min(self.quietest_density, variance * block.span_s / block.samples)
+        if self.quietest_density > NOISIEST_GYRO**2:
+            tilting = cross(transform(screen.gyro.matrix, screen.gyro_activity.step), block.accel)
+            jolt = NOISIEST_RATIO * GRAVITY * screen.accel_activity.usual_step()
+            self.tilting_noise += dot(tilting, tilting) - jolt * jolt * 2.0 / 3.0
+            # The steps of real motion add up from block to block, and those of noise do not.
+            drift = cross(self.rate_change, block.accel)
+            self.tilting_noise -= dot(drift, drift) / block.samples
 
     @cython.cfunc
     def _judge_gyro(self) -> None:
@@ -227,6 +246,7 @@ class Monitor:
             self.log.retract(GYRO_SCALE)
         elif (
             self._is_belied()
+            or self._is_still_in_degrees()
             or self.rate.mean() > IMPLAUSIBLE_RATE
             or self.blocks_like_degrees >= 3
         ):
@@ -234,6 +254,16 @@ class Monitor:
             is_in_degrees = share < STILL_SHARE
             self.log.note(GYRO_IN_DEGREES if is_in_degrees else GYRO_SCALE)
             self.log.retract(GYRO_SCALE if is_in_degrees else GYRO_IN_DEGREES)
+
+    @cython.cfunc
+    def _is_still_in_degrees(self) -> bool:
+        """Whether the gyro is noisier than any, about axes that the accelerometer shows still."""
+        return (
+            self.quietest_density > NOISIEST_GYRO**2
+            and self.tilting_noise > 0.0
+            and self.accel_size.is_within(0.02)
+            and 0.0 < self.gravity.seen_squared < STILL_RAD**2 * VERDICT_BLOCKS
+        )
 
     @cython.cfunc
     def _is_belied(self) -> bool:
@@ -284,9 +314,15 @@ class Monitor:
 
     @cython.cfunc
     def _judge_axes(self) -> None:
-        was_wrong = self.axes.is_wrong
-        self.axes.judge()
-        if self.axes.is_wrong:
-            self.log.note(MAG_AXES)
+        was_wrong, was_gyro_wrong = self.axes.is_wrong, self.gyro_axes.as_read.is_wrong
+        self.axes.judge(self.axes)
+        self.gyro_axes.as_read.judge(self.gyro_axes.negated)
+        self._note(MAG_AXES, self.axes.is_wrong, was_wrong)
+        self._note(GYRO_AXES, self.gyro_axes.as_read.is_wrong, was_gyro_wrong)
+
+    @cython.cfunc
+    def _note(self, fault: cython.int, is_wrong: bool, was_wrong: bool) -> None:
+        if is_wrong:
+            self.log.note(fault)
         elif was_wrong:
-            self.log.retract(MAG_AXES)
+            self.log.retract(fault)

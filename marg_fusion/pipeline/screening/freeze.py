@@ -10,9 +10,17 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import GRAVITY, dot, norm, unit
+from marg_fusion.filters.common.algebra import (
+    GRAVITY,
+    cross,
+    dot,
+    norm,
+    transform,
+    transform_back,
+    unit,
+)
 from marg_fusion.filters.common.blocks import Block
-from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.pipeline.screening.activity import Activity
 from marg_fusion.pipeline.screening.clipping import NARROWEST_RANGE
 
@@ -34,6 +42,8 @@ RACING: Final = 10.0  # Steps of this many times the resolution.
 NARROWEST_ACCEL_RANGE: Final = 18.6  # m/s²; 2 g, less an offset.
 TILTED_COSINE: Final = 0.7
 TILTED_BLOCKS: Final = 5
+UNMOVED_COSINE: Final = 0.99  # The force stays within 8°,
+BELIED_RAD: Final = 0.6  # while a gyro that has never changed claims this much tilting.
 
 
 @cython.final
@@ -246,15 +256,17 @@ class Freeze:
     is_onset: bool  # No sample of this freeze of the gyro has been discarded yet.
     up_when_zeroed: Vector
     tilted_blocks: cython.int  # Since the gyro last read anything but zero.
+    unmoved_force: Vector
+    belied_rad: float
 
     def __init__(self, gyro: Activity, accel: Activity) -> None:
         self.gyro, self.accel = SensorHold(gyro, True), SensorHold(accel, False)
         self.is_any, self.is_onset = False, True
-        self.up_when_zeroed = (0.0, 0.0, 0.0)
-        self.tilted_blocks = 0
+        self.up_when_zeroed = self.unmoved_force = (0.0, 0.0, 0.0)
+        self.tilted_blocks, self.belied_rad = 0, 0.0
 
     @cython.cfunc
-    def judge(self, block: Block, gyro_clipped: bool) -> None:
+    def judge(self, block: Block, gyro_clipped: bool, gyro_axes: Matrix) -> None:
         gyro, accel = self.gyro, self.accel
         is_zeroed = gyro.activity.changes == 0 and gyro.size() < ZERO_RATE
         self._follow_tilt(block.accel, is_zeroed)
@@ -266,6 +278,8 @@ class Freeze:
         )
         gyro.follow(block.span_s, is_zeroed or is_all_clipped)
         accel.follow(block.span_s, is_zeroed)
+        if not (gyro.x.has_changed and gyro.y.has_changed and gyro.z.has_changed):
+            self._judge_first_values(block, gyro_axes)
         is_dead = self.tilted_blocks >= TILTED_BLOCKS and gyro.activity.is_noisy()
         # When both stop at once, one's noise speaks for both, and a turn for two coarse ones.
         is_hung = (
@@ -282,6 +296,33 @@ class Freeze:
         self.is_any = gyro.is_stuck() or accel.is_stuck()
         if not gyro.is_stuck():
             self.is_onset = True
+
+    @cython.cfunc
+    def _judge_first_values(self, block: Block, axes: Matrix) -> None:
+        """A quiet or coarse gyro has too little noise to show up an axis that has never changed.
+
+        But if that claims a brisk rate, gravity must turn with it.
+        """
+        gyro, force = self.gyro, unit(block.accel)
+        x, y, z = transform(axes, block.gyro)
+        x, y, z = (
+            x * (not gyro.x.has_changed),
+            y * (not gyro.y.has_changed),
+            z * (not gyro.z.has_changed),
+        )
+        rate = norm(cross(transform_back(axes, (x, y, z)), force))
+        self.belied_rad += rate * block.span_s
+        if not (
+            rate > BRISK_RATE
+            and dot(force, self.unmoved_force) > UNMOVED_COSINE
+            and fabs(norm(block.accel) - GRAVITY) < 0.05 * GRAVITY
+            and self.accel.activity.is_noisy()
+        ):
+            self.unmoved_force, self.belied_rad = force, 0.0
+        if self.belied_rad > BELIED_RAD:
+            gyro.x.hold.is_stuck |= fabs(x) > BRISK_RATE
+            gyro.y.hold.is_stuck |= fabs(y) > BRISK_RATE
+            gyro.z.hold.is_stuck |= fabs(z) > BRISK_RATE
 
     @cython.cfunc
     def _follow_tilt(self, force: Vector, is_zeroed: bool) -> None:

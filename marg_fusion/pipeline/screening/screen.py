@@ -119,7 +119,7 @@ class Screen:
     @cython.cfunc
     def judge(self, block: Block, sample: Sample, bias: Vector) -> None:
         """Take a full block, and the sample that ended it."""
-        self.freeze.judge(block, sample.gyro_clipped)
+        self.freeze.judge(block, sample.gyro_clipped, self.gyro.raw_axes)
         if self.field.is_used:
             self.field.freeze.judge(block, bias, self.field.correction.raw_axes)
 

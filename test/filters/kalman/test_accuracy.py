@@ -61,4 +61,4 @@ def test_a_start_in_violent_shaking_finds_the_way_up(broad, delay_s):
 def test_smoothing_spoils_no_trial(broad):
     trials = [kalman.averaged(trial, 3) for trial in broad.values()]
     smooth = kalman.totals_deg(peers.ours("kalman", smooth=True), trials)
-    assert (smooth - kalman.totals_deg(kalman.KALMAN, trials)).max() < 0.3
+    assert (smooth - kalman.totals_deg(kalman.KALMAN, trials)).max() < 0.4

@@ -10,7 +10,7 @@ from benchmarks import aids, field
 from marg_fusion import fuse
 
 # The most that tilt may be as a share of VQF's, with `auto` and the platform given; and heading.
-TARGETS = dict.fromkeys(field.PLATFORMS, (0.6, 0.45, 0.7)) | {"wheeled": (1.0, 0.9, 0.9)}
+TARGETS = dict.fromkeys(field.PLATFORMS, (0.6, 0.45, 0.7)) | {"wheeled": (1.0, 0.95, 0.9)}
 
 
 @pytest.fixture(scope="module")

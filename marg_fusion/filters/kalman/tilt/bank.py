@@ -11,11 +11,13 @@ import cython
 from marg_fusion.filters.common.algebra import (
     accumulate,
     add,
+    conjugate,
     diagonal,
     dot,
     largest_deviation,
     norm,
     outer,
+    rotate,
     scaled,
     subtract,
     to_matrix,
@@ -24,9 +26,14 @@ from marg_fusion.filters.common.algebra import (
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
+from marg_fusion.filters.kalman.tilt.course import Course
+from marg_fusion.filters.kalman.tilt.gyro_gain import GyroGain
 from marg_fusion.filters.kalman.tilt.hypothesis import Hypothesis
+from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import Nonholonomic
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
+from marg_fusion.filters.kalman.tilt.platforms import Track
 from marg_fusion.filters.kalman.tilt.strapdown import GYRO_BIAS, LINEAR_TILT_RAD, VELOCITY
+from marg_fusion.filters.survey import Survey
 
 # The weights are less sure than they look, so disagreement is weighed by their root.
 TEMPERING: Final = 0.5
@@ -34,12 +41,28 @@ LARGE_BIAS: Final = 0.035  # rad/s of bias that make a filter's account e times 
 NEGLIGIBLE: Final = 1e-6  # A weight.
 ASTRAY_COSINE: Final = 0.7  # A negligible filter that is further off than this starts again.
 TRAVEL_SPEED: Final = 3.0  # m/s by which a speed must be sure to exceed zero to forbid rest.
+MISLED_TILT_RAD: Final = 0.12  # When the gyro's gain is found to be far off.
+TUMBLING_COST_PER_S: Final = 3.0  # A vehicle does not tumble; a gyro's error then fakes travel.
+NEW_COURSE_DOUBT: Final = 10.0  # Its cost, if it leaves as much unexplained as it explains.
+NEW_COURSE_COST_PER_S: Final = 3.0  # At rest; a tilt that the gyro missed fakes a course.
+# The user is told of a course that the bank has long believed in, and that is far past doubt.
+TRACK_MEMORY_S: Final = 20.0
+SURE_TRACK: Final = 0.7  # A weight.
+SURE_TRAVEL_M: Final = 10.0
+SURE_CONTRAST: Final = 100.0
+SURE_RATIO: Final = 2.0  # Of that to the χ² that is unexplained.
 
 
 @cython.final
 @cython.cclass
 class Bank(Mixture):
     hypotheses: list[Hypothesis]
+    on_course: list[Hypothesis]  # Those that need the direction of travel found for them.
+    course: Course
+    gain: GyroGain
+    survey: Survey
+    track_weight: float  # The recent weight of `on_course`.
+    travel: Vector  # m, in the sensor's axes.
     expected_bias: Vector
     scale: Matrix
     tipping: float
@@ -47,12 +70,23 @@ class Bank(Mixture):
 
     def __init__(self, models: Any, gyro: Gyro, readings: Any = None) -> None:
         self.hypotheses = [Hypothesis(model, gyro, readings) for model in models]
+        self.on_course = [
+            self.hypotheses[i] for i in range(len(models)) if type(models[i].motion) is Track
+        ]
+        self.course, self.gain, self.survey = Course(), GyroGain(), Survey()
 
     @cython.cfunc
     def start(
         self, attitude: Quaternion, tilt_variance: float, bias: Vector, bias_deviation: float
     ) -> None:
         each: Hypothesis
+        self.course.forget()
+        self.gain.forget()
+        self.survey.forget()
+        self.track_weight, self.travel = 0.0, (0.0, 0.0, 0.0)
+        for each in self.on_course:
+            track: Nonholonomic = each.motion  # type: ignore[assignment]
+            track.frame = self.course.axes
         for each in self.hypotheses:
             each.start(attitude, tilt_variance, bias, bias_deviation)
             each.recent_evidence = each.lasting_evidence = 0.0
@@ -70,6 +104,7 @@ class Bank(Mixture):
         each: Hypothesis
         for each in self.hypotheses:
             each.reverse()
+        self.course.reverse()
         self.expected_bias = scaled(self.expected_bias, -1.0)
         self._mix()
 
@@ -83,7 +118,65 @@ class Bank(Mixture):
             if not is_sound or (each.weight < NEGLIGIBLE and cosine < ASTRAY_COSINE):
                 each.start(interval.last, 2.0 * LINEAR_TILT_RAD**2, interval.bias, deviation)
                 each.recent_evidence += log(NEGLIGIBLE)
+                if each.state.has_scale:
+                    self.gain.forget()
+        self._follow_gain(interval, deviation)
+        if len(self.on_course) > 0:
+            self._follow_course(interval, deviation)
         self._mix()
+
+    @cython.cfunc
+    def _follow_gain(self, interval: Interval, bias_deviation: float) -> None:
+        """One filter learns the gyro's scale. If that is far off, the others take it over."""
+        each: Hypothesis
+        learner: Hypothesis = self.hypotheses[0]
+        gain, state = self.gain, learner.state
+        if not state.has_scale:
+            return
+        is_new = gain.follow(state, interval, learner.gyro.scale_error, learner.motion.across.power)
+        self.survey.gain, self.survey.gain_deviation = 1.0 + gain.excess, gain.deviation
+        attitude, variance = state.attitude, MISLED_TILT_RAD**2
+        for each in self.hypotheses:
+            if is_new:
+                each.start(attitude, variance, interval.bias, bias_deviation)
+                each.recent_evidence = each.lasting_evidence = 0.0
+                if each is learner:
+                    gain.free(state)
+            if each is not learner:
+                each.state.scale = state.scale if gain.is_free else diagonal(0.0, 0.0, 0.0)
+
+    @cython.cfunc
+    def _follow_course(self, interval: Interval, bias_deviation: float) -> None:
+        each: Hypothesis
+        course, span_s = self.course, interval.span_s
+        if course.step(interval, bias_deviation):
+            # On its new course a filter is as good as the rest, less the doubt in that course.
+            recent = lasting = -NEW_COURSE_DOUBT * course.unexplained / (course.contrast + 1e-9)
+            for each in self.hypotheses:
+                recent += each.weight * each.recent_evidence
+                lasting += each.weight * each.lasting_evidence
+            for each in self.on_course:
+                if each.follow(course, interval, bias_deviation):
+                    each.recent_evidence = max(each.recent_evidence, recent)
+                    each.lasting_evidence = max(each.lasting_evidence, lasting)
+        weight, cost = 0.0, TUMBLING_COST_PER_S * self.gain.tumbling**2
+        is_new: bool = course.axes[0][0] < 1.0 and not self.survey.knows_course
+        if is_new and interval.rest_weight > 0.0:
+            cost += NEW_COURSE_COST_PER_S
+        for each in self.on_course:
+            each.recent_evidence -= cost * span_s
+            weight += each.weight
+            velocity = rotate(conjugate(each.state.attitude), each.state.velocity)
+            self.travel = add(self.travel, scaled(velocity, each.weight * span_s))
+        self.track_weight += (weight - self.track_weight) * span_s / (span_s + TRACK_MEMORY_S)
+        survey, forward = self.survey, course.forward()
+        survey.forward = scaled(forward, 1.0 if dot(forward, self.travel) > 0.0 else -1.0)
+        survey.up = course.up
+        survey.knows_course = (
+            self.track_weight > SURE_TRACK
+            and norm(self.travel) > SURE_TRAVEL_M
+            and course.contrast > max(SURE_CONTRAST, SURE_RATIO * course.unexplained)
+        )
 
     @cython.cfunc
     def _weigh(self) -> None:

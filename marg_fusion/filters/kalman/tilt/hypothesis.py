@@ -1,17 +1,30 @@
 """One filter of the bank: an inertial state, a model of motion, and how well that has done."""
 
-from math import log
+from math import log, sqrt
 from typing import Any, Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import diagonal, dot, outer, subtract
+from marg_fusion.filters.common.algebra import (
+    GRAVITY,
+    add,
+    cross,
+    diagonal,
+    dot,
+    multiply,
+    outer,
+    subtract,
+    transform_back,
+    unit,
+)
+from marg_fusion.filters.common.pose import to_upright
 from marg_fusion.filters.common.rest.detector import GATE
 from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
 from marg_fusion.filters.kalman.common.zero_rate import measure_bias
+from marg_fusion.filters.kalman.tilt.course import DRIFT, LEAK, SPEED, Course
 from marg_fusion.filters.kalman.tilt.measurements.bounded_velocity import BoundedVelocity
 from marg_fusion.filters.kalman.tilt.measurements.gate import VelocityGate
 from marg_fusion.filters.kalman.tilt.measurements.gnss_velocity import GnssVelocity
@@ -38,7 +51,10 @@ UNNOTICED_S: Final = 2.0  # How long a jump in bias tips the attitude before res
 WILD_SPEED: Final = 300.0  # m/s
 WILD_GYRO_BIAS: Final = 1.5  # rad/s
 WILD_ACCEL_BIAS: Final = 3.0  # m/s²
-WILD_SCALE: Final = 0.5
+WILD_SCALE: Final = 2.0
+LEAST_SCALE: Final = -0.8
+SAME_COURSE_COSINE: Final = 0.9995
+COURSE_MARGIN: Final = 2.0  # Multiplies the variance of a tilt that is taken over.
 
 
 @cython.cfunc
@@ -102,6 +118,33 @@ class Hypothesis:
         deviation = min(bias_deviation, self.gyro.bias_prior(self.usual_bias))
         self.state.start(attitude, tilt_variance, bias, deviation, self.gyro.scale_error)
         self.motion.start(self.state)
+
+    @cython.cfunc
+    def follow(self, course: Course, interval: Interval, bias_deviation: float) -> bool:
+        """Take the course's axes. True if it has had to start afresh, from the course's estimate.
+
+        All that it had learnt on a wrong course is wrong.
+        """
+        track: Nonholonomic = self.motion  # type: ignore[assignment]
+        is_turned: bool = dot(track.frame[0], course.axes[0]) ** 2 < SAME_COURSE_COSINE**2
+        track.frame = course.axes
+        if is_turned and not course.is_telling():
+            track.start(self.state)
+        elif is_turned:
+            errors = course.errors
+            tilt = to_upright(unit(subtract((0.0, 0.0, GRAVITY), course.in_world(LEAK))))
+            variance = max(errors.variance(LEAK), errors.variance(LEAK + 1)) / GRAVITY**2
+            drift = cross(course.in_world(DRIFT), (0.0, 0.0, 1.0 / (GRAVITY * interval.span_s)))
+            bias = add(interval.bias, transform_back(interval.rotation, drift))
+            self.start(
+                multiply(tilt, interval.last), COURSE_MARGIN * variance, bias, bias_deviation
+            )
+            east, north, _ = add(course.in_world(SPEED), course.late_kick)
+            track.set_velocity(
+                self.state, (east, north, 0.0), sqrt(max(errors.variance(SPEED), 0.0))
+            )
+        track.forget_mounting(self.state, course.is_square)
+        return is_turned and course.is_telling()
 
     @cython.cfunc
     def set_bias(self, bias: Vector, deviation: float) -> None:
@@ -183,6 +226,7 @@ class Hypothesis:
             and dot(state.gyro_bias, state.gyro_bias) < WILD_GYRO_BIAS**2
             and dot(state.accel_bias, state.accel_bias) < WILD_ACCEL_BIAS**2
             and dot(x, x) + dot(y, y) + dot(z, z) < WILD_SCALE**2
+            and min(x[0], y[1], z[2]) > LEAST_SCALE
             and state.errors.variance(VELOCITY) >= 0.0
             and state.tilt_variance() >= 0.0
         )

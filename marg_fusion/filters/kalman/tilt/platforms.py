@@ -24,7 +24,7 @@ class Drag:
 
 @dataclass(frozen=True)
 class Track:
-    """Along the x axis."""
+    """Along its nose, which is taken for the x axis until the motion shows otherwise."""
 
     cruise_speed: float  # m/s at which it may be going when switched on.
     speed_noise: float  # m/s·√s
@@ -92,7 +92,7 @@ POOR_GYRO = Model(
     slip_speed=2.0,
 )
 
-PLATFORMS = {
+PLATFORMS = {  # One that learns the scale comes first.
     "auto": (CARRIED, CRUISING, CRAWLING, HOVERING, POOR_GYRO),
     "handheld": (CARRIED, POOR_GYRO),
     "ground": (
@@ -100,8 +100,8 @@ PLATFORMS = {
         replace(CRAWLING, prior=2.0, handicap_per_s=0.0),
         replace(POOR_GYRO, handicap_per_s=0.5),
     ),
-    "multirotor": (HOVERING, CARRIED, POOR_GYRO),
-    "fixed_wing": (CRUISING, CARRIED, POOR_GYRO),
+    "multirotor": (CARRIED, HOVERING, POOR_GYRO),
+    "fixed_wing": (CARRIED, CRUISING, POOR_GYRO),
 }
 
 BY_WHEELS = (

@@ -145,6 +145,10 @@ class Strapdown:
         summed = product(frame, interval.rotation)
         excess_bias = subtract(self.gyro_bias, interval.bias)
         excess_scale = accumulate(self.scale, interval.scale, -1.0)
+        # The integrals are of the output's rates, which have its scale in them already.
+        x, y, z = interval.scale
+        undone = diagonal(1.0 / (1.0 + x[0]), 1.0 / (1.0 + y[1]), 1.0 / (1.0 + z[2]))
+        excess_scale = product(excess_scale, undone)
         turn = transform(frame, interval.turn_by_scale(excess_scale))
         turn = subtract(turn, transform(summed, excess_bias))
         self.attitude = multiply(from_rotation_vector(turn), multiply(offset, interval.last))

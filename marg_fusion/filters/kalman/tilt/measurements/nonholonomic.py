@@ -14,9 +14,9 @@ from marg_fusion.filters.common.algebra import (
     dot,
     outer,
     product,
+    rotate,
     scaled,
     subtract,
-    to_matrix,
     transform,
 )
 from marg_fusion.filters.common.shapes import Matrix, Vector
@@ -24,10 +24,11 @@ from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
 from marg_fusion.filters.kalman.tilt.measurements.motion import MotionModel
 from marg_fusion.filters.kalman.tilt.strapdown import ACCEL_BIAS, VEHICLE, VELOCITY, Strapdown
 
-MOUNTING: Final = VEHICLE  # Two states: rad by which the course is left of and above the x axis.
+MOUNTING: Final = VEHICLE  # Two states: rad by which the course is left of and above the frame's x.
 LEVER: Final = VEHICLE + 2  # m by which the sensor is ahead of the axle that does not steer.
 
 MOUNTING_RAD: Final = 0.03
+FOUND_MOUNTING_RAD: Final = 0.1  # Of a frame that is not square with the sensor.
 SPEED_PER_SLIP: Final = 0.2  # 1/s
 
 
@@ -47,12 +48,26 @@ class Nonholonomic(MotionModel):
         MotionModel.start(self, state)
         self.holds_course = True
         self.surge.power = self.first_speed**2
-        self.left_rad = self.up_rad = self.lever_m = 0.0
-        forward = transform(to_matrix(state.attitude), self.frame[0])
-        state.errors.widen_block(VELOCITY, outer(scaled(forward, self.cruise_speed)))
-        state.errors.reset(MOUNTING, 2, MOUNTING_RAD)
-        state.errors.widen(MOUNTING + 1, 1, forward[2] * forward[2])  # A slope, or the mounting.
+        self.set_velocity(state, (0.0, 0.0, 0.0), self.cruise_speed)
+        self.forget_mounting(state, True)
+        self.lever_m = 0.0
         state.errors.reset(LEVER, 1, self.lever_prior_m)
+
+    @cython.final
+    @cython.cfunc
+    def set_velocity(self, state: Strapdown, velocity: Vector, speed_deviation: float) -> None:
+        state.velocity = velocity
+        state.errors.reset(VELOCITY, 3, 2.0 * self.first_speed)
+        forward = rotate(state.attitude, self.frame[0])
+        state.errors.widen_block(VELOCITY, outer(scaled(forward, speed_deviation)))
+
+    @cython.final
+    @cython.cfunc
+    def forget_mounting(self, state: Strapdown, is_square: bool) -> None:
+        self.left_rad = self.up_rad = 0.0
+        state.errors.reset(MOUNTING, 2, MOUNTING_RAD if is_square else FOUND_MOUNTING_RAD)
+        rise = rotate(state.attitude, self.frame[0])[2]  # A slope, or the mounting.
+        state.errors.widen(MOUNTING + 1, 1, rise * rise)
 
     @cython.cfunc
     def update(self, state: Strapdown) -> None:
