@@ -28,6 +28,7 @@ class InboxNode(Node):
         self._turn = threading.RLock()
         self._lead: Any = None
         self._own_subscriptions: list[Any] = []
+        self._handles: tuple[Any, ...] = ()  # Of those.
         self._wait_sets: dict[int, Any] = {}  # By size.
         # As the time of arrival, Cyclone DDS gives the time of taking, or on Humble zero.
         knows_arrival = "cyclone" not in get_rmw_implementation_identifier()
@@ -36,7 +37,7 @@ class InboxNode(Node):
 
     def subscribe_lead(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> None:
         self._intake.take_lead = self._subscribe(kind, topic, receive)
-        self._intake.receive_lead, self._lead = receive, self._own_subscriptions[-1].handle
+        self._intake.receive_lead, self._lead = receive, self._handles[-1]
 
     def subscribe_side(self, kind: type, topic: str, receive: Callable[[bytes], None]) -> None:
         """Its messages come just before the lead's next, or within 0.2 s if there is none."""
@@ -66,11 +67,11 @@ class InboxNode(Node):
                 is_waiting = intake.deliver()
 
     def _wait_for_any(self) -> None:
-        subscriptions = self._own_subscriptions.copy()  # The executor may add one meanwhile.
-        wait_set = self._wait_set(len(subscriptions))
+        handles = self._handles  # The executor may replace it meanwhile.
+        wait_set = self._wait_set(len(handles))
         wait_set.clear_entities()
-        for one in subscriptions:
-            wait_set.add_subscription(one.handle)
+        for handle in handles:
+            wait_set.add_subscription(handle)
         wait_set.wait(_WAITING_NS)
 
     def _wait_set(self, size: int) -> Any:
@@ -84,6 +85,7 @@ class InboxNode(Node):
         """Return the function that takes its next message."""
         subscription = subscribe_to_sensor(self, kind, topic, receive)
         self._own_subscriptions.append(subscription)
+        self._handles += (subscription.handle,)
         return functools.partial(subscription.handle.take_message, kind, True)
 
     @property

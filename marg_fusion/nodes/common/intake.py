@@ -34,37 +34,53 @@ class Intake:
     on_lull = cython.declare(object, visibility="public")
     next_lead = cython.declare(object, visibility="readonly")  # Taken already, or None.
     sides: list[Side]
+    awaits_side: bool
 
     def __init__(self, time_key: Any) -> None:
         self.time_key, self.sides, self.next_lead = time_key, [], None
+        self.awaits_side = False
 
     def add_side(self, take: Any, receive: Any) -> None:
         self.sides.append(Side(take, receive))
 
     def deliver(self) -> bool:
         """One lead message, with what came before it. Tell whether a side is now waited for."""
-        side: Side
+        if self.awaits_side:
+            self._take_sides()
+            self._deliver_awaited(self._deliver_oldest())
+            if not self.awaits_side:
+                return False
         lead = self.next_lead or self.take_lead()
         self.next_lead = None
+        self._take_sides()
+        is_left: bool = self._deliver_sides(NEVER_NS if lead is None else self._time_ns(lead))
+        if lead is None:
+            self.on_lull()
+        else:
+            self.receive_lead(lead[0])
+        self._deliver_awaited(is_left)
+        return self.awaits_side
+
+    @cython.cfunc
+    def _take_sides(self) -> Any:
+        side: Side
         for side in self.sides:
             message = side.take()
             while message is not None:
                 side.taken.append(message)
                 message = side.take()
-        is_left: bool = self._deliver_sides(NEVER_NS if lead is None else self._time_ns(lead))
-        if lead is None:
-            self.on_lull()
-            return self.is_waiting()
-        self.receive_lead(lead[0])
-        is_waiting: bool = self.is_waiting()
-        while is_left and is_waiting:  # No more of the later ones than are needed.
+
+    @cython.cfunc
+    def _deliver_awaited(self, is_left: bool) -> Any:
+        """Of the later messages, only what is needed; or all, if no lead message is queued."""
+        self.awaits_side = self.is_waiting()
+        while is_left and self.awaits_side:
             is_left = self._deliver_oldest()
-            is_waiting = self.is_waiting()
+            self.awaits_side = self.is_waiting()
         if is_left:
             self.next_lead = self.take_lead()
             if self.next_lead is None:
                 self._deliver_sides(NEVER_NS)
-        return is_waiting
 
     @cython.cfunc
     def _deliver_sides(self, until_ns: int) -> Any:
