@@ -82,14 +82,14 @@ class Subject:
         """From publishing each Imu to hearing the answer."""
         return [at_s - self.sent_s[stamp] for stamp, at_s in self.answers if stamp in self.sent_s]
 
-    def first_output_s(self) -> tuple[float, float]:
-        """Time and CPU time from starting the process, with the input already flowing at 100 Hz."""
+    def first_output_s(self) -> tuple[float, float, float]:
+        """Time, CPU time and resident MB from the process's start, with input at 100 Hz."""
         self.answers.clear()
         started_s = time.perf_counter()
         with self.running():
-            cpu_s = self.cpu_s()
+            cpu_s, size_mb = self.cpu_s(), self.process.memory_info().rss / 1e6
         self.drain(sys.maxsize)
-        return self.answers[0][1] - started_s, cpu_s
+        return self.answers[0][1] - started_s, cpu_s, size_mb
 
     def _feed_until_answered(self) -> None:
         for sample in self.samples(6000):
@@ -194,10 +194,10 @@ def start(probe: Probe) -> None:
     """The sandbox announces the sender every 0.25 s; with DDS's usual 3 s, either may wait that."""
     for name in COMMANDS:
         subject = Subject(probe, name)
-        times_s, cpu_s = np.transpose([subject.first_output_s() for _ in range(5)])
+        times_s, cpu_s, sizes_mb = np.transpose([subject.first_output_s() for _ in range(5)])
         print(
             f"Start to first output, {name}: median {np.median(times_s):.2f} s, "
-            f"worst {max(times_s):.2f} s; CPU {np.median(cpu_s):.2f} s"
+            f"worst {max(times_s):.2f} s; CPU {np.median(cpu_s):.2f} s; {max(sizes_mb):.0f} MB"
         )
 
 
