@@ -101,7 +101,8 @@ class FusionNode(InboxNode):
     def _on_lull(self) -> None:
         now_s = monotonic()
         self._inputs.pairing.flush(now_s)
-        self._outputs.show_if_without_input(now_s)
+        if not self._inputs.pairing.is_waiting():
+            self._outputs.show_if_without_input(now_s)
 
     def _note_frame(self, data: bytes) -> None:
         self._sensor_frame = clean_frame(cdr.read_frame(data)) or _DEFAULT_FRAME

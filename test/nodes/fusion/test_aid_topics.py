@@ -171,6 +171,12 @@ def test_faulty_aids_are_named_and_delay_nothing(ros, fusion):
     ros.wait_for_status(lambda values: wrong in values["problem: gnss_velocity_silent"])
 
 
+def test_the_nodes_own_output_is_refused_as_a_heading(ros):
+    node = ros.start_node("fusion_node", {"use_heading": True}, "-r", "gnss/heading:=imu/data")
+    assert ros.wait_for_exit(node) != 0
+    assert "gnss/heading is this node's own output" in node.output
+
+
 def test_another_filter_draws_one_warning(ros, fusion):
     fusion.player.aids = AidPlayer(ros.node, replace(RUN, velocity=None))
     run = replace(RUN, velocity=None)
