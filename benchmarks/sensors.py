@@ -54,8 +54,8 @@ def heading_error_deg(seed: int, planar: bool) -> float:
         hard_iron=random.uniform(-8e-5, 8e-5, 3), soft_iron=np.eye(3) + stretch + stretch.T
     )
     motion = motions.circle(1.0, 0.3) if planar else motions.hand_held(1.2, seed=seed)
-    readings = Readings(simulate(motion, 60.0, sensor=sensor, seed=seed), {})
-    changes = calibrate(readings, ["mag"], planar).changes
+    readings = Readings(simulate(motions.between(motion, 5.0), 60.0, sensor=sensor, seed=seed), {})
+    changes = calibrate(readings, ["gyro", "mag"], planar).changes
     other = motion if planar else motions.hand_held(2.0, seed=100)
     twin = simulate(other, 60.0, sensor=replace(sensor, mag_noise=0.0))
     east, north, _ = rotation.rotate(twin.truth, Readings(twin, changes).field[1]).T

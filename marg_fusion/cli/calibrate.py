@@ -1,12 +1,12 @@
 """Fit the magnetometer's hard and soft iron, the gyro's bias, and the accelerometer.
 
 It makes each fit that the recording supports, and says why it refuses the others. The gyro needs
-rest; the accelerometer, rest on each of six faces; the magnetometer, turns through every attitude,
-or two level circles with --planar. With too few attitudes it fits hard iron alone, if that is
-sound. The recording need hold only the sensor to be fitted. Examples:
+rest; the accelerometer, rest on each of six faces; the magnetometer, a drive or flight with turns.
+The recording need hold only the sensor to be fitted, but a magnetometer alone needs every attitude,
+or two level circles with --planar. Examples:
 
     marg-fusion calibrate tumbling.mcap -o imu.yaml --plot calibration.png
-    marg-fusion calibrate circles.mcap --planar -o imu.yaml
+    marg-fusion calibrate drive.mcap --dip 65 -o imu.yaml
 """
 
 import argparse
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from marg_fusion.analysis.sensor.calibration_fits import Calibration, calibrate
+from marg_fusion.analysis.sensor.iron import IronFit
 from marg_fusion.analysis.sensor.plots import plot_calibration
 from marg_fusion.analysis.sensor.readings import Readings
 from marg_fusion.cli.common import inputs, outputs, sensor_options
@@ -25,6 +26,7 @@ from marg_fusion.parameters import Parameter
 from marg_fusion.pipeline.configuration.settings import SENSORS
 
 _DIP = Parameter("--dip", 0.0, "the local field's angle below the horizon", "degrees", -85.0, 85.0)
+_EXAMPLE_DIP_DEG = 65.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,16 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dip",
         type=float,
         metavar="DEG",
-        help=f"with --planar: {_DIP.meaning}, which gives the vertical offset",
+        help=f"{_DIP.meaning}; it gives the vertical offset, which level turns do not show",
     )
     sensor_options.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.dip is not None and not arguments.planar:
-        raise InputError("--dip applies only with --planar; a full fit needs none")
     dip_rad = None if arguments.dip is None else math.radians(_DIP.check(arguments.dip))
-    required = {*(arguments.only or ()), *["mag"] * arguments.planar}
+    required = {*(arguments.only or ()), *["mag"] * (arguments.planar or dip_rad is not None)}
     possible = ("gyro", "mag") if arguments.planar else SENSORS
     sensors = required if arguments.only else possible
     start = sensor_options.starting_parameters(arguments)
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         found = calibrate(readings, sensors, arguments.planar, dip_rad, show)
     if arguments.plot:
         plot_calibration(arguments.plot, found, readings, arguments.planar)
-    if not found.changes or required & found.refusals.keys():
+    if not (found.changes or found.mag) or required & found.refusals.keys():
         reasons = [_paragraph(sensor, reason) for sensor, reason in found.refusals.items()]
         plot = f" but the plot, {arguments.plot}, which shows what is missing" * bool(
             arguments.plot
@@ -98,19 +98,40 @@ def _describe(found: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
         )
     if mag := found.mag:
         more = ["uncertainty_deg", "strength", "hard_iron", "axis_ratio", "alignment_deg"]
-        more.append("has_soft_iron")
+        more += ["has_soft_iron", "open_dip_deg"]
         figures["mag"] = {name: getattr(mag, name) for name in (*fit_names, *more)}
-        is_planar = mag.after.shape[1] == 2
-        texts["mag"] = (
-            "Hard iron alone: the readings support no ellipsoid, so soft iron is left as it is. "
-            * (not mag.has_soft_iron)
-            + f"Coverage {mag.coverage:.0%} of the {'circle' if is_planar else 'sphere'}. Residual "
-            f"{mag.residual_before:.1%} before, {mag.residual_after:.1%} after. Direction "
-            f"± {mag.uncertainty_deg:.2f}°. Hard iron is {mag.hard_iron:.0%} of the "
-            f"{'level ' * is_planar}field"
-            + f", and soft iron stretches it by {mag.axis_ratio - 1:.0%}" * mag.has_soft_iron
-            + "."
-            + f" Turned {mag.alignment_deg:.1f}° onto the gyro's axes." * (mag.alignment_deg > 0)
-            + " It holds while the robot stays level." * is_planar
-        )
+        texts["mag"] = _describe_iron(mag)
     return figures, texts
+
+
+def _describe_iron(mag: IronFit) -> str:
+    is_level = mag.after.shape[1] == 2
+    text = f"Coverage {mag.coverage:.0%} of the {'circle' if is_level else 'sphere'}. "
+    if mag.hard_iron or mag.has_soft_iron:
+        text += (
+            f"Residual {mag.residual_before:.1%} before, {mag.residual_after:.1%} after. Direction "
+            f"± {mag.uncertainty_deg:.1f}°. Hard iron is {mag.hard_iron:.0%} of the "
+            f"{'level ' * is_level}field"
+        )
+        if mag.has_soft_iron:
+            text += f", and soft iron stretches it by {mag.axis_ratio - 1:.0%}."
+        else:
+            text += ". The readings do not show soft iron, so that is left as it is."
+        if mag.alignment_deg >= 0.1:
+            text += f" Turned {mag.alignment_deg:.1f}° onto the gyro's axes."
+    else:
+        text += (
+            f"No {'level ' * is_level}iron stands out from the field's own variation of "
+            f"{mag.residual_before:.1%}, so that is left as it is."
+        )
+    if mag.open_dip_deg is not None:
+        slopes = np.tan(np.radians([mag.open_dip_deg, _EXAMPLE_DIP_DEG]))
+        text += (
+            " Level turns do not show the vertical offset, which leaves the field a dip of "
+            f"{mag.open_dip_deg:.0f}°. If the local dip differs, give it with --dip: were it "
+            f"{_EXAMPLE_DIP_DEG:.0f}°, that would save up to {np.ptp(slopes):.1f}° of heading for "
+            "each degree of tilt."
+        )
+    elif is_level:
+        text += " The vertical offset follows from --dip."
+    return text

@@ -138,6 +138,25 @@ def test_planar_calibration_reports_coverage_and_residual(capsys, tmp_path):
     assert plot.exists()
 
 
+def test_level_turns_tell_what_the_dip_would_gain(capsys, tmp_path):
+    circles = save_csv(tmp_path / "circles.csv", recorded(CIRCLING, hard_iron=(3e-5, 0.0, 43e-6)))
+    assert main(["calibrate", str(circles), "--planar"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "do not show the vertical offset" in text
+    assert "--dip: were it 65°, that would save up to 2.1° of heading" in text
+    figures, _ = figures_of(capsys, "calibrate", circles, "--dip", 65)
+    assert figures["parameters"]["mag_offset"] == pytest.approx((3e-5, 0.0, 43e-6), abs=3e-7)
+    assert figures["mag"]["open_dip_deg"] is None
+
+
+def test_a_calibrated_magnetometer_is_left_as_it_is(capsys, tmp_path):
+    path = save_csv(tmp_path / "turning.csv", recorded(duration_s=20.0))
+    assert main(["calibrate", str(path), "--only", "mag"]) == 0
+    text = capsys.readouterr().out
+    assert "No iron stands out" in text
+    assert "mag_offset" not in text
+
+
 def test_allan_marks_what_the_data_does_not_show(capsys, still):
     axis = figures_of(capsys, "allan", still)[0]["gyro"]["x"]
     assert axis["white_noise"] == {"value": pytest.approx(1e-4, rel=0.05), "shown": True}
@@ -155,7 +174,6 @@ def test_allan_marks_what_the_data_does_not_show(capsys, still):
         (["doctor", "a.csv", "--duration", "5"], "only with --live"),
         (["doctor", "--live", "--duration", "0"], "from 1 to 3600"),
         (["doctor", "--live", "--gyro-unit", "deg/s"], "only --imu-topic"),
-        (["calibrate", "a.csv", "--dip", "60"], "only with --planar"),
         (["calibrate", "a.csv", "--planar", "--dip", "nan"], "from -85 to 85"),
     ],
 )

@@ -66,8 +66,19 @@ def test_hard_iron_alone_is_fitted_to_a_few_attitudes(capsys, tmp_path):
     assert figures["parameters"] == {"mag_offset": pytest.approx(IRON["hard_iron"], abs=3e-7)}
 
 
+def test_noise_alone_refuses_no_fit(capsys, shared):
+    if not (path := shared / "faults/files/noisy_mag.csv").exists():
+        pytest.skip(f"no {path}")
+    figures, _ = figures_of(capsys, "calibrate", path, "--only", "mag")
+    parameters, strength = figures["parameters"], figures["mag"]["strength"]
+    assert parameters["mag_offset"] == pytest.approx((6000, 300, 3400), abs=50)
+    shape = strength * np.linalg.inv(np.reshape(parameters["mag_soft_iron"], (3, 3)))
+    assert shape == pytest.approx(np.diag([1100, 750, 1600]), rel=0.05, abs=15)
+
+
 def test_hard_iron_alone_helps_a_real_trial_or_leaves_it_be(broad):
     trial = broad["18_undisturbed_fast_translation_with_breaks_B"]
+    trial = replace(trial, gyro=np.full_like(trial.gyro, np.nan))
     assert "more harm" in calibrate(Readings(trial, {}), ["mag"]).refusals["mag"]
     found = calibrate(Readings(replace(trial, mag=trial.mag + IRON["hard_iron"]), {}), ["mag"])
     assert found.changes == {"mag_offset": pytest.approx(IRON["hard_iron"], abs=3e-6)}

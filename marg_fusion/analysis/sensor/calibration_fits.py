@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from marg_fusion.analysis.sensor.checks.magnetometer import check_axes, compare_with_gyro
+from marg_fusion.analysis.sensor.gyro_iron import fit_with_gyro
 from marg_fusion.analysis.sensor.hard_iron import fit_iron
 from marg_fusion.analysis.sensor.iron import IronFit, fit_circle, spread_rows
 from marg_fusion.analysis.sensor.lone_sensors import missing_sensors, require_si, with_stand_ins
@@ -35,7 +36,7 @@ def calibrate(
     dip_rad: float | None = None,
     show: Progress = lambda share: None,
 ) -> Calibration:
-    """Each fit draws on those before it: the magnetometer's is aligned by the unbiased gyro."""
+    """Each fit draws on those before it: the magnetometer's goes by the unbiased gyro."""
     found, missing = Calibration(), missing_sensors(readings)
     readings = with_stand_ins(readings)
 
@@ -53,10 +54,7 @@ def calibrate(
         return found.accel.changes
 
     def mag(present: Readings) -> dict[str, Any]:
-        if planar:
-            found.mag = fit_circle(present, dip_rad, _up(present, missing) if missing else None)
-        else:
-            found.mag = fit_iron(present)
+        found.mag = _fit_field(present, missing, planar, dip_rad)
         if not missing:
             _warn_of_axes(present.changed(found.mag.changes))
         return found.mag.changes
@@ -72,6 +70,24 @@ def calibrate(
             found.refusals[sensor] = str(refusal)
         show(done / len(fits))
     return found
+
+
+def _fit_field(
+    readings: Readings, missing: list[str], planar: bool, dip_rad: float | None
+) -> IronFit:
+    """With the gyro; or by shape alone, where the gyro is absent or is itself at fault."""
+    reason = None
+    if not missing and not readings.time.is_stuck:
+        try:
+            return fit_with_gyro(readings, planar, dip_rad)
+        except Unsupported as refusal:
+            reason = refusal
+    try:
+        if planar or dip_rad is not None:
+            return fit_circle(readings, dip_rad, _up(readings, missing) if missing else None)
+        return fit_iron(readings)
+    except Unsupported as refusal:
+        raise reason or refusal from None
 
 
 def _up(readings: Readings, missing: list[str]) -> Array:

@@ -8,7 +8,7 @@ and one 12 × 12 normal matrix serves every A.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares, minimize_scalar
+from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
 from marg_fusion import rotation
@@ -122,15 +122,6 @@ class FieldPairs:
         bounds = rough_s - 0.06, rough_s + 0.06
         found = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 2e-4})
         return float(found.x)
-
-    def find_alignment(self, attitudes: Array) -> tuple[Array, float]:
-        """The small rotation vector from a calibrated magnetometer's axes to the gyro's, and its
-        uncertainty, both in radians."""
-        comparison = self.compare(attitudes, self.find_delay(attitudes, ORDERS[:1]))
-        design = comparison.design[..., :9] * np.sqrt(comparison.weights)[:, None, None]
-        design = design.reshape(-1, 9) / np.sqrt(comparison.change)
-        fit = least_squares(lambda v: design @ Rotation.from_rotvec(v).as_matrix().ravel(), [0] * 3)
-        return fit.x, grouped_uncertainty(fit.jac, fit.fun, np.eye(3)[None])
 
 
 def grouped_uncertainty(jacobian: Array, residuals: Array, effects: Array) -> float:

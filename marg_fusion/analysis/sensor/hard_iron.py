@@ -11,11 +11,13 @@ from marg_fusion.analysis.sensor.iron import (
     LARGEST_RESIDUAL,
     LARGEST_UNCERTAINTY_DEG,
     LEAST_COVERAGE,
+    SHAPELESS_RESIDUAL,
     IronFit,
     PoorCoverage,
     cell_centres,
     cells_seen,
     fit_sphere,
+    size_noise,
     size_residual,
     spread_rows,
 )
@@ -25,7 +27,6 @@ from marg_fusion.rotation import Array
 # RMS distance of the directions from one plane, through which spheres of every size pass.
 LEAST_DEPTH = 0.05
 LARGEST_HARD_IRON_UNCERTAINTY_DEG = 5.0
-SHAPELESS_RESIDUAL = 0.2  # With more, the readings are a cloud of noise and have no centre.
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _fit_offset(readings: Readings, sphere: Sphere) -> IronFit:
     depth = float(np.sqrt(max(np.linalg.eigvalsh(np.cov(directions.T))[0], 0.0)))
     if depth < LEAST_DEPTH:
         raise Unsupported("the readings lie too nearly in one plane")
-    if residual > min(LARGEST_RESIDUAL[3], depth / 2):
+    if residual > min(np.hypot(LARGEST_RESIDUAL[3], size_noise(after)), depth / 2):
         raise Unsupported(
             f"the field changed, or is far from a sphere (the best leaves {residual:.1%})"
         )

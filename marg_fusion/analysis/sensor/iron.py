@@ -1,4 +1,7 @@
-"""Hard and soft iron: the offset and matrix that put a magnetometer's readings on a sphere."""
+"""Hard and soft iron: the offset and matrix that put a magnetometer's readings on a sphere.
+
+These fits go by the readings' shape alone, so they need no gyro, but many directions.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,21 +10,19 @@ import numpy as np
 from scipy.linalg import expm, null_space
 from scipy.ndimage import median_filter
 from scipy.optimize import least_squares
-from scipy.spatial.transform import Rotation
 
-from marg_fusion.analysis.sensor.field_pairs import FieldPairs, grouped_uncertainty
+from marg_fusion.analysis.sensor.field_pairs import grouped_uncertainty
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
-from marg_fusion.analysis.sensor.turning import liveliest_pieces
 from marg_fusion.rotation import Array
 
 FEWEST_READINGS = 100
 MOST_READINGS = 6000
 CELLS = {3: 60, 2: 24}  # Equal parts of the sphere and of the circle, by dimension.
 LEAST_COVERAGE = {3: 0.5, 2: 0.9}
-LARGEST_RESIDUAL = {3: 0.05, 2: 0.08}  # The circle is the smaller, so noise weighs more.
+LARGEST_RESIDUAL = {3: 0.05, 2: 0.08}  # Apart from noise. The circle is the smaller of the two.
+SHAPELESS_RESIDUAL = 0.2  # With more, the readings are a cloud of noise and have no centre.
 LARGEST_UNCERTAINTY_DEG = 1.5
 LONGEST_AXIS_RATIO = 2.5
-LARGEST_ALIGNMENT_DEG = 15.0  # More is a matter of axis order.
 LARGEST_WOBBLE = 0.15  # Out of the plane, as a share of the circle's radius.
 
 CURES = {
@@ -37,7 +38,7 @@ class IronFit:
     coverage: float  # Share of the directions seen.
     residual_before: float  # RMS departure from a constant size, as a share of it.
     residual_after: float
-    uncertainty_deg: float  # Of the field's direction, where it is worst.
+    uncertainty_deg: float  # Of the field's direction.
     strength: float  # In the readings' unit; the horizontal part if planar.
     hard_iron: float  # Size of the offset, as a share of `strength`.
     axis_ratio: float  # Longest to shortest axis of the ellipsoid.
@@ -45,6 +46,7 @@ class IronFit:
     after: Array
     alignment_deg: float = 0.0
     has_soft_iron: bool = True
+    open_dip_deg: float | None = None  # As the field is left, if the vertical offset is unknown.
 
 
 class PoorCoverage(Unsupported):
@@ -58,25 +60,14 @@ def fit_sphere(readings: Readings) -> IronFit:
     rows = spread_rows(plain.fresh_field[1])
     matrix, centre, fit = _fit_ellipsoid(plain.fresh_field[1][rows])
     changes = plain.less("mag", centre) | plain.reshaped(matrix)
-    turn = _alignment(plain.changed(changes))
-    changes |= plain.reshaped(Rotation.from_rotvec(turn).as_matrix() @ matrix)
     before = readings.fresh_field[1][rows]
-    return replace(
-        fit,
-        changes=changes,
-        before=before,
-        residual_before=size_residual(before),
-        alignment_deg=float(np.degrees(np.linalg.norm(turn))),
-    )
+    return replace(fit, changes=changes, before=before, residual_before=size_residual(before))
 
 
 def fit_circle(
     readings: Readings, dip_rad: float | None = None, up: Array | None = None
 ) -> IronFit:
-    """A calibration from turns about the vertical, on top of the present one.
-
-    Such turns do not show the vertical offset. It stays as it is, unless the dip is given.
-    """
+    """A calibration from turns about the vertical, on top of the present one."""
     field = readings.fresh_field[1]
     field = field[spread_rows(field)]
     up = _turning_axis(readings) if up is None else up
@@ -86,16 +77,27 @@ def fit_circle(
 
     # Soft iron also tips the circle's plane; a shear lays it level again.
     plane = np.column_stack([level - flat_centre, np.ones(len(level))])
-    *slope, mean_height = coefficients = np.linalg.lstsq(plane, height, rcond=None)[0]
+    coefficients = np.linalg.lstsq(plane, height, rcond=None)[0]
+    slope = coefficients[:2]
     if np.std(height - plane @ coefficients) > LARGEST_WOBBLE * fit.strength:
         raise Unsupported(f"the readings do not lie in a plane; {CURES[2]}, or drop --planar")
     if np.hypot(*slope) > 0.7:
         raise Unsupported("the field does not turn about the gyro's axis; run `marg-fusion doctor`")
     matrix = np.eye(3)
     matrix[:2, :2], matrix[2, :2] = flat_matrix, np.negative(slope)
-    rise = 0.0 if dip_rad is None else mean_height + fit.strength * np.tan(dip_rad)
-    changes = readings.less("mag", np.append(flat_centre, rise) @ frame)
-    return replace(fit, changes=changes | readings.reshaped(frame.T @ matrix @ frame))
+    changes = readings.less("mag", flat_centre @ frame[:2])
+    changes |= readings.reshaped(frame.T @ matrix @ frame)
+    return with_dip(readings, replace(fit, changes=changes), up, dip_rad)
+
+
+def with_dip(readings: Readings, level: IronFit, up: Array, dip_rad: float | None) -> IronFit:
+    """Level turns do not show the vertical offset. It stays as it is, unless the dip is given."""
+    fitted = readings.changed(level.changes)
+    height = float(np.median(fitted.fresh_field[1] @ up))
+    if dip_rad is None:
+        return replace(level, open_dip_deg=float(np.degrees(np.arctan2(-height, level.strength))))
+    rise = height + level.strength * np.tan(dip_rad)
+    return replace(level, changes=level.changes | fitted.less("mag", rise * up))
 
 
 def _turning_axis(readings: Readings) -> Array:
@@ -149,6 +151,15 @@ def size_residual(points: Array) -> float:
     return float(np.sqrt(np.mean(departure[: int(0.99 * len(size))] ** 2)))
 
 
+def size_noise(points: Array) -> float:
+    """The part of `size_residual` that is white, which a fit averages out; rows are in order."""
+    if (residual := size_residual(points)) > SHAPELESS_RESIDUAL:
+        return 0.0
+    size = np.linalg.norm(points, axis=1)
+    typical_step = np.median(np.abs(np.diff(size))) / np.median(size)
+    return min(float(typical_step) / 0.954, residual)  # As for a Gaussian.
+
+
 def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     """The symmetric matrix of determinant 1, the centre, and the figures; in 2 or 3 dimensions."""
     dimension = points.shape[1]
@@ -187,13 +198,14 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
 
     directions = cell_centres(dimension)
     coverage, residual = float(cells_seen(after).mean()), size_residual(after)
-    stretches = np.linalg.eigvalsh(matrix)
+    noise, stretches = size_noise(after), np.linalg.eigvalsh(matrix)
     if coverage < LEAST_COVERAGE[dimension]:
         raise PoorCoverage(
             f"the readings cover {coverage:.0%} of the directions, and a fit needs "
             f"{LEAST_COVERAGE[dimension]:.0%}; {cure}"
         )
-    if residual > LARGEST_RESIDUAL[dimension] or stretches[-1] > LONGEST_AXIS_RATIO * stretches[0]:
+    is_too_long = stretches[-1] > LONGEST_AXIS_RATIO * stretches[0]
+    if residual > np.hypot(LARGEST_RESIDUAL[dimension], noise) or is_too_long:
         raise Unsupported(
             f"no plausible calibration explains the readings (the best leaves {residual:.1%}): the "
             "sensor turned too little, or the field changed. Away from steel, magnets and "
@@ -209,10 +221,11 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
     effects = np.stack([pointing(x + h) - directions for h in 1e-6 * np.eye(len(x))], -1) / 1e-6
     clipped = np.clip(solution.fun, -tolerated, tolerated)
     uncertainty_deg = float(np.degrees(grouped_uncertainty(solution.jac, clipped, effects)))
-    if not uncertainty_deg <= LARGEST_UNCERTAINTY_DEG:
+    allowed_deg = max(LARGEST_UNCERTAINTY_DEG, np.degrees(noise))  # No worse than one reading.
+    if not uncertainty_deg <= allowed_deg:
         raise Unsupported(
             f"the fit leaves the field's direction uncertain by {uncertainty_deg:.1f}°, over the "
-            f"{LARGEST_UNCERTAINTY_DEG}° allowed; in one spot, and for longer, {cure}"
+            f"{allowed_deg:.1f}° allowed; in one spot, and for longer, {cure}"
         )
     centre, strength = centre * unit + middle, float(radius * unit)
     figures = IronFit(
@@ -228,16 +241,3 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, IronFit]:
         after,
     )
     return matrix, centre, figures
-
-
-def _alignment(calibrated: Readings) -> Array:
-    """A sphere looks the same however it is turned, so the gyro must tell that part of the fit."""
-    pieces = liveliest_pieces(calibrated) if calibrated.gyro.any() else None
-    if pieces is None or not (pairs := FieldPairs(calibrated, pieces)).is_usable:
-        return np.zeros(3)
-    attitudes = pieces.attitudes()
-    turn, uncertainty_rad = pairs.find_alignment(attitudes)
-    comparison = pairs.compare(attitudes, pairs.find_delay(attitudes, np.eye(3)[None]))
-    misfit = comparison.fit(Rotation.from_rotvec(turn).as_matrix(), with_offset=False)[0]
-    is_shown = 3 * uncertainty_rad < np.linalg.norm(turn) < np.radians(LARGEST_ALIGNMENT_DEG)
-    return turn if is_shown and misfit < 0.25 else np.zeros(3)

@@ -25,7 +25,7 @@ def plot_calibration(path: Path, found: Calibration, readings: Readings, planar:
     """Each fit; and for each refusal, what the recording covers."""
     views = [] if not found.mag else [(0, 1), (0, 2), (1, 2)][: 2 * found.mag.after.shape[1] - 3]
     refused = [sensor for sensor in found.refusals if sensor not in missing_sensors(readings)]
-    has_map = bool(found.mag) and not planar
+    has_map = len(views) > 1
     count = (
         len(views) + has_map + sum(fit is not None for fit in (found.mag, found.gyro, found.accel))
     )

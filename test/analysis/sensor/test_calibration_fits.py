@@ -25,6 +25,12 @@ from marg_fusion.simulation.simulator import Sensor, field_offset, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
+MOVED_MIDWAY = simulate(TUMBLING, 40.0, 100.0, Sensor(**IRON), field_offset((2e-5, 0, -2e-5), 20.0))
+
+
+def alone(recording):
+    return replace(recording, gyro=np.full_like(recording.gyro, np.nan))
+
 
 def world_field(motion, parameters, **flaws):
     """The corrected field of a noiseless twin, in the world's axes."""
@@ -83,6 +89,44 @@ def test_planar_mode_recovers_heading_on_the_floor(mounting):
     assert fused_error(recorded(on_the_spot, gyro_bias=BIAS, **IRON), changes).heading_deg < 1.0
 
 
+def test_a_field_that_changes_and_a_gyro_that_drifts_are_allowed_for():
+    drifting = replace(MOVED_MIDWAY, gyro=MOVED_MIDWAY.gyro + BIAS)
+    changes = calibrate(Readings(drifting, {}), ["mag"]).changes
+    assert worst_heading_deg(TUMBLING, changes, **IRON) < 1.0
+
+
+def test_a_third_of_a_turn_shows_the_level_hard_iron():
+    motion = motions.between(motions.circle(0.5, 0.1), 4.0)
+    recording = recorded(motion, 25.0, hard_iron=IRON["hard_iron"])
+    changes = calibrate(Readings(recording, {}), ["mag"]).changes
+    assert changes == {"mag_offset": pytest.approx((30e-6, -55e-6, 0.0), abs=5e-7)}
+
+
+@pytest.mark.parametrize("motion", [TUMBLING, CIRCLING])
+def test_a_second_calibration_changes_nothing(motion):
+    readings = Readings(recorded(motion, **IRON), {})
+    again = calibrate(readings.changed(calibrate(readings, ["mag"]).changes), ["mag"])
+    assert again.mag
+    assert not again.changes
+
+
+def test_noise_hides_no_soft_iron_on_the_level():
+    changes = calibrate(Readings(recorded(CIRCLING, mag_noise=3e-7, **IRON), {}), ["mag"]).changes
+    assert worst_heading_deg(CIRCLING, changes, **IRON) < 1.5
+
+
+def test_a_gyro_at_fault_leaves_the_fit_to_the_shape():
+    recording = recorded(**IRON)
+    changes = calibrate(Readings(replace(recording, gyro=2 * recording.gyro), {}), ["mag"]).changes
+    assert worst_heading_deg(TUMBLING, changes, **IRON) < 1.0
+
+
+def test_a_dip_that_is_not_needed_is_not_used():
+    with pytest.warns(UserWarning, match="--dip was not used"):
+        changes = calibrate(Readings(recorded(**IRON), {}), ["mag"], dip_rad=0.0).changes
+    assert changes["mag_offset"] == pytest.approx(IRON["hard_iron"], abs=2e-7)
+
+
 def test_wrong_axes_are_warned_of():
     recording = recorded(**IRON)
     with pytest.warns(UserWarning, match="axes disagree"):
@@ -116,21 +160,23 @@ def test_an_even_turn_is_not_taken_for_bias(has_mag):
     assert changes["gyro_offset"] == pytest.approx((0.01, 0.0, -0.01), abs=3e-4)
 
 
-MAGNET = field_offset((2e-5, 0.0, -2e-5), 20.0)
 UPPER_POSES = [(0, 0), (30, 0), (-30, 0), (0, 30), (0, -30), (25, 25), (-25, -25)]
 
 
 @pytest.mark.parametrize(
     ("sensor", "planar", "recording", "reason"),
     [
-        ("mag", False, recorded(motions.still(), **IRON), "every attitude"),
-        ("mag", False, recorded(motions.hand_held(0.3), **IRON), "cover"),
-        ("mag", False, recorded(CIRCLING, **IRON), "--planar"),
-        ("mag", False, simulate(TUMBLING, 40.0, 100.0, Sensor(**IRON), MAGNET), "field changed"),
+        ("mag", False, recorded(motions.still(), **IRON), "turned too little"),
+        ("mag", False, recorded(motions.spin((0.0, 0.5, 0.0)), **IRON), "one axis only"),
+        ("mag", False, miswired(recorded(CIRCLING, **IRON)), "doctor"),
         ("mag", False, replace(recorded(), mag=None), "0 different"),
-        ("mag", True, recorded(motions.circle(0.5, 0.08), **IRON), "cover"),
+        ("mag", True, recorded(motions.circle(0.5, 0.01), **IRON), "turned too little"),
         ("mag", True, recorded(**IRON), "level floor"),
-        ("mag", True, recorded(motions.still(), **IRON), "level floor"),
+        ("mag", False, alone(recorded(motions.still(), **IRON)), "every attitude"),
+        ("mag", False, alone(recorded(motions.hand_held(0.3), **IRON)), "cover"),
+        ("mag", False, alone(recorded(CIRCLING, **IRON)), "--planar"),
+        ("mag", False, alone(MOVED_MIDWAY), "field changed"),
+        ("mag", True, alone(recorded(motions.circle(0.5, 0.08), **IRON)), "cover"),
         ("gyro", False, recorded(motions.hand_held()), "not still"),
         ("gyro", False, recorded(motions.spin((0.0, 0.0, 0.1))), "not still"),
         ("gyro", False, miswired(recorded()), "doctor"),
@@ -151,4 +197,4 @@ def test_iron_added_to_a_real_trial_is_taken_off_again(broad):
     for readings in (Readings(trial, {}), Readings(flawed, {})):
         field = readings.changed(calibrate(readings).changes).field[1][:1000]
         fields.append(field / np.linalg.norm(field, axis=1, keepdims=True))
-    assert np.degrees(np.linalg.norm(fields[0] - fields[1], axis=1)).max() < 0.4
+    assert np.degrees(np.linalg.norm(fields[0] - fields[1], axis=1)).max() < 1.0

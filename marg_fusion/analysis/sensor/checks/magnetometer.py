@@ -1,11 +1,13 @@
 """The magnetometer's unit, axes, delay, calibration and surroundings."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from marg_fusion.analysis.sensor.checks.verdict import Check
 from marg_fusion.analysis.sensor.field_pairs import FieldPairs
+from marg_fusion.analysis.sensor.gyro_iron import fit_with_gyro
 from marg_fusion.analysis.sensor.iron import fit_circle, fit_sphere
 from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means
@@ -214,7 +216,11 @@ def check_calibration(readings: Readings, agreement: Agreement | None) -> Check:
             f"which cut the residual from {fit.residual_before:.1%} to {fit.residual_after:.1%}"
             + (" and hold while the sensor stays level." if fit_iron is fit_circle else ".")
         )
-        return Check("mag_calibration", "problem", message, figures, fit.changes)
+        changes = fit.changes
+        with suppress(Unsupported):  # A sphere looks the same however it is turned.
+            if fit_iron is fit_sphere:
+                changes = changes | fit_with_gyro(readings.changed(changes)).changes
+        return Check("mag_calibration", "problem", message, figures, changes)
     if spread < HARMLESS_SPREAD and agreement.hard_iron < HARMLESS_IRON:
         return Check("mag_calibration", "ok", f"{varies}.", figures)
     if not agreement.hard_iron and check_surroundings(readings).status == "problem":
