@@ -17,7 +17,7 @@ STRAY_FORCE: Final = 0.2  # In g; a force further from gravity's size is no witn
 TILTED: Final = 0.3  # In g, from the recent mean; vehicles that stay level are not judged.
 MEAN_MEMORY_S: Final = 5.0
 EXPLAINED_MISFIT: Final = 0.7  # Acceleration spoils gravity more than iron does the field.
-ENOUGH_PAIRS: Final = 100
+ENOUGH_PAIRS: Final = 40
 
 
 @cython.final
@@ -41,9 +41,9 @@ class GyroAxes:
         self.mean_force = blend(
             self.mean_force, block.accel, min(block.span_s / MEAN_MEMORY_S, 1.0)
         )
-        is_tilted = norm(subtract(block.accel, self.mean_force)) > TILTED * GRAVITY
+        is_tilted: bool = norm(subtract(block.accel, self.mean_force)) > TILTED * GRAVITY
         self.tilted_s = MEAN_MEMORY_S if is_tilted else self.tilted_s - block.span_s
-        is_stray = fabs(norm(block.accel) / GRAVITY - 1.0) > STRAY_FORCE
+        is_stray: bool = fabs(norm(block.accel) / GRAVITY - 1.0) > STRAY_FORCE
         if is_blurred or self.tilted_s <= 0.0:
             self.as_read.interrupt()
             self.negated.interrupt()

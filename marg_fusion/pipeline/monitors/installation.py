@@ -29,8 +29,8 @@ from marg_fusion.pipeline.findings.tally import GYRO_GAIN, MOUNTING, FaultLog
 
 HARMLESS_GAIN: Final = 0.03  # Within the data sheet of a cheap gyro.
 GAIN_DEVIATIONS: Final = 3.0
-ALIGNED_COSINE: Final = 0.96  # 16°
-UPRIGHT_COSINE: Final = 0.85  # 32°; more than any ramp.
+ALIGNED_SINE: Final = 0.28  # 16° of yaw.
+UPRIGHT_COSINE: Final = 0.85  # 32°; more than a ramp or a climb leans the mean force.
 SQUARE_COSINE: Final = 0.9  # The fit is good to some 25°, so it only chooses among the axes.
 TELLING_ROLL_M: Final = 1.0
 FIRST_GUESS: Final = (1.0, 0.2, 0.3)  # x, unless that is upright.
@@ -138,8 +138,11 @@ class Installation:
         """Facing backward is no finding: it looks like reversing, or like a negated speed."""
         expected_forward, _, expected_up = aids.wheel_axes
         has_wheels: bool = aids.speed.readings + aids.turn_rate.readings > 0
-        if fabs(dot(forward, expected_forward)) < ALIGNED_COSINE or (
-            has_wheels and dot(up, expected_up) < UPRIGHT_COSINE
+        left = cross(up, expected_forward)
+        if (
+            fabs(dot(forward, unit(left))) > ALIGNED_SINE
+            or norm(left) < UPRIGHT_COSINE
+            or (has_wheels and dot(up, expected_up) < UPRIGHT_COSINE)
         ):
             self.log.forward, self.log.up = forward, up
             self.log.note(MOUNTING)

@@ -182,7 +182,7 @@ class Monitor:
         turn = scaled(add(rate, self.previous_rate), 0.5 * block.span_s)
         self.rate_change, self.previous_rate = subtract(rate, self.previous_rate), rate
         speed = norm(rate)
-        is_blurred = speed > BLURRING_RATE or block.is_blind or block.span_s > LONGEST_BLOCK_S
+        is_blurred: bool = speed > BLURRING_RATE or block.is_blind or block.span_s > LONGEST_BLOCK_S
         if is_blurred or block.mags < block.samples:
             self.axes.interrupt()
         else:
@@ -220,7 +220,7 @@ class Monitor:
             self.mean_force_s = block.span_s
         carried = rotate(from_rotation_vector(scaled(turn, -1.0)), self.mean_force)
         self.mean_force = blend(carried, block.accel, block.span_s / (self.mean_force_s + 1e-12))
-        is_seen = block.blind_s < 0.1 * block.span_s
+        is_seen: bool = block.blind_s < 0.1 * block.span_s
         self.gravity.take(block.accel, norm(block.accel) * is_seen, turn)
         self.field.take(block.mag, norm(block.mag) * is_seen, turn)
         self.blocks_like_degrees += screen.gyro_like_degrees

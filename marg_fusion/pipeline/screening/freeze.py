@@ -268,10 +268,10 @@ class Freeze:
     @cython.cfunc
     def judge(self, block: Block, gyro_clipped: bool, gyro_axes: Matrix) -> None:
         gyro, accel = self.gyro, self.accel
-        is_zeroed = gyro.activity.changes == 0 and gyro.size() < ZERO_RATE
+        is_zeroed: bool = gyro.activity.changes == 0 and gyro.size() < ZERO_RATE
         self._follow_tilt(block.accel, is_zeroed)
         x, y, z = gyro.activity.last
-        is_all_clipped = (
+        is_all_clipped: bool = (
             gyro_clipped
             and min(fabs(x), fabs(y), fabs(z)) * gyro.activity.scale > NARROWEST_RANGE
             and accel.activity.changes > 0
@@ -280,9 +280,9 @@ class Freeze:
         accel.follow(block.span_s, is_zeroed)
         if not (gyro.x.has_changed and gyro.y.has_changed and gyro.z.has_changed):
             self._judge_first_values(block, gyro_axes)
-        is_dead = self.tilted_blocks >= TILTED_BLOCKS and gyro.activity.is_noisy()
+        is_dead: bool = self.tilted_blocks >= TILTED_BLOCKS and gyro.activity.is_noisy()
         # When both stop at once, one's noise speaks for both, and a turn for two coarse ones.
-        is_hung = (
+        is_hung: bool = (
             gyro.stands_still()
             and accel.stands_still()
             and (

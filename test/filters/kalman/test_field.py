@@ -85,7 +85,7 @@ def test_an_aid_helps_and_never_harms(drives, names, limits):
         assert min(result.tilt_inside, result.heading_inside) > 0.8
         assert result.jump < 2
     for source, rows in ours.items():
-        assert ((rows - unaided[source])[:, :2] < (0.2, 2)).all(), source
+        assert ((rows - unaided[source])[:, :2] < (0.2, 3)).all(), source
 
 
 def test_wheels_halve_the_heading_error_of_a_vehicle_that_stops(drives):

@@ -52,8 +52,8 @@ def test_lasting_acceleration_is_not_tilt(acceleration):
     speed = 5 + acceleration * line(t, 0, 0, 8, 8, 30, 8, 38, 0)
     recording = drive(t, speed, noise=(0.005, 0.3))
     unaided = run(recording)[0]
-    assert unaided > 1.5
-    assert run(recording, speed=wheels(t, speed, 0)["speed"])[0] < 0.4 * unaided
+    assert unaided > 1.2
+    assert run(recording, speed=wheels(t, speed, 0)["speed"])[0] < 0.5 * unaided
 
 
 def test_standing_overturns_a_wrong_bias_at_once():

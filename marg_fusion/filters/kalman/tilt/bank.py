@@ -27,7 +27,7 @@ from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.tilt.course import Course
-from marg_fusion.filters.kalman.tilt.gyro_gain import GyroGain
+from marg_fusion.filters.kalman.tilt.gyro_gain import TUMBLING, GyroGain
 from marg_fusion.filters.kalman.tilt.hypothesis import Hypothesis
 from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import Nonholonomic
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
@@ -35,8 +35,8 @@ from marg_fusion.filters.kalman.tilt.platforms import Track
 from marg_fusion.filters.kalman.tilt.strapdown import GYRO_BIAS, LINEAR_TILT_RAD, VELOCITY
 from marg_fusion.filters.survey import Survey
 
-# The weights are less sure than they look, so disagreement is weighed by their root.
-TEMPERING: Final = 0.5
+# The weights are less sure than they look, so disagreement is weighed by this power of them.
+TEMPERING: Final = 0.35
 LARGE_BIAS: Final = 0.035  # rad/s of bias that make a filter's account e times less likely.
 NEGLIGIBLE: Final = 1e-6  # A weight.
 ASTRAY_COSINE: Final = 0.7  # A negligible filter that is further off than this starts again.
@@ -51,6 +51,7 @@ SURE_TRACK: Final = 0.7  # A weight.
 SURE_TRAVEL_M: Final = 10.0
 SURE_CONTRAST: Final = 100.0
 SURE_RATIO: Final = 2.0  # Of that to the χ² that is unexplained.
+SETTLED_CONTRAST: Final = 1000.0  # The search then rests, until the bank loses that belief.
 
 
 @cython.final
@@ -149,7 +150,10 @@ class Bank(Mixture):
     def _follow_course(self, interval: Interval, bias_deviation: float) -> None:
         each: Hypothesis
         course, span_s = self.course, interval.span_s
-        if course.step(interval, bias_deviation):
+        is_settled: bool = self.survey.knows_course and course.contrast > SETTLED_CONTRAST
+        if is_settled or self.gain.tumbling > TUMBLING:
+            course.is_running = False
+        elif course.step(interval, bias_deviation):
             # On its new course a filter is as good as the rest, less the doubt in that course.
             recent = lasting = -NEW_COURSE_DOUBT * course.unexplained / (course.contrast + 1e-9)
             for each in self.hypotheses:

@@ -42,7 +42,7 @@ from marg_fusion.filters.kalman.tilt.strapdown import GYRO_BIAS, TILT, VELOCITY,
 EVIDENCE_MEMORY_S: Final = 3.0
 # A share lasts longer, or a filter that has taken acceleration for tilt would soon be forgiven.
 LASTING_SHARE: Final = 0.1
-LASTING_MEMORY_S: Final = 80.0
+LASTING_MEMORY_S: Final = 50.0
 MISFIT_WEIGHT: Final = 0.25  # Under the ½ of a likelihood, since the innovations are not white.
 BANDWIDTH_HZ: Final = 0.4  # Over which the noise densities describe the motion.
 TOP_SPEED: Final = 60.0  # m/s; a model that needs more to explain the force is soon disbelieved.
@@ -170,7 +170,7 @@ class Hypothesis:
         errors.widen(TILT, 2, gyro_variance)
         if state.has_yaw:
             errors.widen(YAW, 1, gyro_variance + interval.unseen_turn[2][2])
-        is_at_rest = interval.rest_weight > 0.0
+        is_at_rest: bool = interval.rest_weight > 0.0
         if learns_bias:
             errors.widen(GYRO_BIAS, 3, self.gyro.bias_walk_density(is_at_rest) * span_s)
         if interval.is_unread():
