@@ -54,9 +54,9 @@ def test_imports_point_inward():
 ORDERS = {
     "pipeline": "compiled configuration findings stamps screening monitors aids running output "
     "engine live smoother batch",
-    "filters/kalman": "common attitude readings tilt heading vehicle filter spec __init__",
+    "filters/kalman": "common attitude readings tilt heading filter spec __init__",
     "filters/kalman/tilt": "strapdown mixture upright platforms measurements course "
-    "gyro_gain hypothesis bank aided_bank",
+    "gyro_gain hypothesis bank aided_bank aided_tilt",
 }
 
 

@@ -11,7 +11,7 @@ BLAMES = {
     "mounting": ("mounting",),
 }
 # These tell of single readings, which a real recording may well have.
-HARMLESS = ("mag_silent", "gyro_clipped", "gyro_spike", "accel_spike")
+HARMLESS = ("mag_silent", "mag_uncalibrated", "gyro_clipped", "gyro_spike", "accel_spike")
 
 
 def blamed(keys: list[str]) -> set[str]:

@@ -1,6 +1,7 @@
 """What every filter provides, and what one that takes aids adds to that."""
 
-from typing import Any, Final
+from math import nan
+from typing import Any
 
 import cython
 
@@ -12,8 +13,6 @@ from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.sample import Sample
 from marg_fusion.filters.survey import Survey
 
-KNOWN_BIAS: Final = 0.002  # rad/s; a bias that is this sure need not have been measured.
-
 
 @cython.cclass
 class Kernel:
@@ -24,6 +23,8 @@ class Kernel:
     covariance: Matrix  # rad², world axes; read if has_covariance.
     has_covariance: bool
     field_disturbed: bool
+    field_unproven: bool  # It has not been turned enough to tell the earth's field from iron.
+    iron: Vector  # The hard iron that has been learnt, in the readings' unit; NaN for none.
     rest: RestDetector
     survey: Survey
     uses_rest_bias: bool  # If so, `bias` is kept at the detector's estimate.
@@ -33,6 +34,7 @@ class Kernel:
         self.bias = (0.0, 0.0, 0.0)
         self.covariance = diagonal(0.0, 0.0, 0.0)
         self.has_covariance = self.uses_rest_bias = self.field_disturbed = False
+        self.field_unproven, self.iron = False, (nan, nan, nan)
         self.rest = RestDetector(self.bias)
         self.survey = Survey()
 
@@ -45,7 +47,7 @@ class Kernel:
     @cython.cfunc
     def watch(self, block: Block, is_running: bool) -> None:
         """Judge rest, ten times a second. The sample that ended the block is stepped after this."""
-        self.rest.judge(block)
+        self.rest.follow(block)
         if self.uses_rest_bias and self.rest.at_rest:
             self.bias = self.rest.bias
 
@@ -53,11 +55,7 @@ class Kernel:
     def has_measured_bias(self) -> bool:
         """Or has been given it."""
         rest = self.rest
-        return (
-            rest.has_rested
-            or rest.bias_covariance[2][2] < KNOWN_BIAS**2
-            or dot(rest.expected_bias, rest.expected_bias) > 0.0
-        )
+        return rest.has_rested or dot(rest.stretch.expected_bias, rest.stretch.expected_bias) > 0.0
 
     @cython.cfunc
     def start(self, sample: Sample) -> None:
@@ -77,11 +75,15 @@ class Kernel:
     def reverse(self, sample: Sample) -> None:
         """Carry on with time running the other way, for the smoother."""
         self.bias = scaled(self.bias, -1.0)
+        self.rest.reverse()
         self.start(sample)
 
 
 @cython.cclass
 class AidedKernel(Kernel):
     aids: AidChannels  # Set by the pipeline, which fills them.
-    has_north: bool  # An aid has given true heading since the start.
+    has_north: bool  # It has had one since the start.
     velocity_delay_s: float
+    outvoted_gain: (
+        float  # The true turn over the gyro's, if several sources agree against it; or 1.
+    )

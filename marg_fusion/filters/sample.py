@@ -22,8 +22,10 @@ class Sample:
     mag: Vector
     has_mag: bool
     mag_is_new: bool
+    mag_has_wrong_axes: bool  # By the monitors.
 
     def __init__(self) -> None:
         self.dt = self.gap_s = self.blind_s = 0.0
         self.gyro = self.accel = self.mag = (0.0, 0.0, 0.0)
         self.gyro_clipped = self.has_accel = self.has_mag = self.mag_is_new = False
+        self.mag_has_wrong_axes = False

@@ -240,6 +240,8 @@ class Engine:
         self.supervisor.watch(self.block)
         self.monitor.take(self.block, self.screen, self.supervisor.kernel.rest.bias)
         self.monitor.installation.take(self.block, self.supervisor.kernel, self.aids.channels)
+        self.sample.mag_has_wrong_axes = self.monitor.axes.is_wrong
+        self.aids.watch_gyro()
         self.block.clear()
 
     def outputs(self) -> tuple[Any, Any, Any]:
@@ -286,6 +288,19 @@ class Engine:
         """What heading rests on now."""
         kernel = self.supervisor.kernel
         return kernel.heading_source(self.sample.has_mag and not kernel.field_disturbed)
+
+    def _iron(self) -> Vector:
+        return self.supervisor.kernel.iron
+
+    @property
+    def field_state(self) -> str:
+        """What is known of the magnetometer, in a few words."""
+        kernel = self.supervisor.kernel
+        if not self.sample.has_mag:
+            return "not read"
+        if kernel.field_disturbed:
+            return "disturbed here"
+        return "not calibrated yet: turn the robot" if kernel.field_unproven else "fine"
 
     @property
     def takes_aids(self) -> bool:

@@ -156,6 +156,7 @@ class Pipeline(Engine):
             gyro_clipped,
             tuple(self.findings(math.inf)),
             self.aid_reports(),
+            self.mag_iron,
         )
 
     def findings(self, within_s: float = RECENT_S) -> list[Finding]:
@@ -175,6 +176,12 @@ class Pipeline(Engine):
     def gyro_bias(self) -> Array:
         """rad/s"""
         return np.array(self.outputs()[1])
+
+    @property
+    def mag_iron(self) -> Array | None:
+        """The hard iron left in the calibrated field, once turning has shown it."""
+        iron = np.array(self._iron())
+        return iron if np.isfinite(iron).all() else None
 
     @property
     def covariance(self) -> Array:

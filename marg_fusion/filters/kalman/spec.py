@@ -34,9 +34,15 @@ SPEC = FilterSpec(
             0.1,
         ),
         Parameter(
+            "initial_iron",
+            (0.0, 0.0, 0.0),
+            "Hard iron to start from, as in `Estimate.mag_iron`",
+            "the field's unit",
+        ),
+        Parameter(
             "field_acceptance_time",
             30.0,
-            "How long a changed field must hold to be taken as the earth's",
+            "How long a changed field must hold in motion to be taken as the earth's",
             "s",
             1.0,
             1e6,

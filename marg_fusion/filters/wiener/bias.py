@@ -112,10 +112,14 @@ class TiltBias:
             add(self.spread[2], (0.0, 0.0, walk)),
         )
 
-        self.rest.judge(self.block)
-        if self.rest.at_rest:
+        self.rest.follow(self.block)
+        if self.rest.span_s > 0.0:
             self._learn_at_rest(self.rest)
-        elif self.block.accels > 0 and fabs(self.applied.output[2]) < LASTING_TURN:
+        elif (
+            not self.rest.at_rest
+            and self.block.accels > 0
+            and fabs(self.applied.output[2]) < LASTING_TURN
+        ):
             seen = subtract(self.applied.output, scaled(self.correction_sum, 2.0 / span_s))
             self._measure(self.x_axis.output, seen[0], noise / span_s)
             self._measure(self.y_axis.output, seen[1], noise / span_s)

@@ -19,6 +19,8 @@ from marg_fusion.filters.kernel import AidedKernel
 from marg_fusion.filters.sample import Sample
 from marg_fusion.pipeline.findings.tally import (
     AIDS_IGNORED,
+    GYRO_AXES,
+    GYRO_SCALE,
     HEADING_REJECTED,
     SPEED_REJECTED,
     TURN_RATE_COPIED,
@@ -30,6 +32,7 @@ from marg_fusion.pipeline.findings.tally import (
 FASTEST_SPEED: Final = 200.0  # m/s
 FASTEST_TURN: Final = 20.0  # rad/s
 LARGEST_HEADING_RAD: Final = 1e6  # It may be unwrapped.
+WRONG_GAIN: Final = 0.1
 ALARMING_SHARE: Final = 0.6  # Wheels slip now and then; that is no finding.
 
 
@@ -99,6 +102,11 @@ class AidIntake:
             aid.judge(1.0, IMPOSSIBLE, self.sample.dt)
         if aid.rejected_share > ALARMING_SHARE:
             self.log.note(TURN_RATE_COPIED if aid.cause == COPIED else fault)
+
+    @cython.cfunc
+    def watch_gyro(self) -> None:
+        if self.is_wanted and fabs(self.kernel.outvoted_gain - 1.0) > WRONG_GAIN:
+            self.log.note(GYRO_AXES if self.kernel.outvoted_gain < 0.0 else GYRO_SCALE)
 
     @cython.cfunc
     def clear(self) -> None:

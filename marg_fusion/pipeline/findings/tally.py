@@ -42,7 +42,8 @@ GYRO_AXES: Final = 32
 STAMP_SKIPS: Final = 33
 GYRO_GAIN: Final = 34
 MOUNTING: Final = 35
-FAULT_KINDS: Final = 36
+MAG_UNCALIBRATED: Final = 36
+FAULT_KINDS: Final = 37
 
 
 @cython.final

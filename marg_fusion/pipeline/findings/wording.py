@@ -76,8 +76,13 @@ _WORDS = {
     ),
     tally.FIELD_DISTURBED: (
         "field_disturbed",
-        "The magnetic field is disturbed, so heading coasts on the gyro. Keep the sensor away from "
-        "magnets, motors and steel; if this lasts, run `marg-fusion calibrate`.",
+        "The magnetic field is disturbed here, so heading coasts on the gyro. If this lasts, move "
+        "the sensor away from magnets, motors and steel.",
+    ),
+    tally.MAG_UNCALIBRATED: (
+        "mag_uncalibrated",
+        "The magnetometer is not calibrated yet, so north is unsure: turn the robot through half a "
+        "circle. With bias_file, the node keeps what it learns.",
     ),
     tally.GYRO_IN_DEGREES: (
         "gyro_in_degrees",
@@ -135,8 +140,8 @@ _WORDS = {
     ),
     tally.GYRO_SCALE: (
         "gyro_scale",
-        "The gyro reads far more than the sensor turns, but not as in degrees: a wrong range, or "
-        "stamps in the wrong unit. `marg-fusion doctor` measures the factor.",
+        "The gyro reads far more or less than the sensor turns: a wrong range, or stamps in the "
+        "wrong unit. Set gyro_scale; `marg-fusion doctor` measures the factor.",
     ),
     tally.GYRO_AXES: (
         "gyro_axes",
@@ -156,8 +161,8 @@ _WORDS = {
     tally.BIAS_UNMEASURED: (
         "bias_unmeasured",
         "Heading runs on a gyro bias that has not been measured, and may drift by degrees a "
-        "second. Hold the sensor still for three seconds, or give the bias (initial_gyro_bias, "
-        "bias_file).",
+        "second. The next quiet stop of three seconds will measure it; or give the bias "
+        "(initial_gyro_bias, bias_file).",
     ),
     tally.SPEED_REJECTED: (
         "speed_rejected",
@@ -166,8 +171,8 @@ _WORDS = {
     ),
     tally.TURN_RATE_REJECTED: (
         "turn_rate_rejected",
-        "The wheels' turn rate disagrees with the gyro, and is left out until it has followed a "
-        "turn. Expected after they slip; otherwise check its sign, its unit and the track width.",
+        "The wheels' turn rate disagrees with the gyro, and is left out. "
+        "Expected while they slip; otherwise check its sign, its unit and the track width.",
     ),
     tally.TURN_RATE_COPIED: (
         "turn_rate_copied",
@@ -199,12 +204,19 @@ _WORDS = {
 _OF_TURNS = (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE, tally.MAG_AXES, tally.MAG_FROZEN)
 _OF_MOTION = (tally.GYRO_GAIN, tally.MOUNTING)
 _OF_RATES = (tally.MAG_AXES, tally.MAG_FROZEN, tally.GYRO_CLIPPED, tally.GYRO_SPIKE, *_OF_MOTION)
+_OF_FIELD = (tally.FIELD_DISTURBED, tally.MAG_UNCALIBRATED)
+_OF_SOURCES = (
+    *_OF_FIELD,
+    *(tally.SPEED_REJECTED, tally.TURN_RATE_REJECTED),
+    *(tally.VELOCITY_REJECTED, tally.HEADING_REJECTED),
+)
 _FOOLS = {
+    tally.MAG_AXES: _OF_FIELD,
     tally.STAMP_UNIT: (*_OF_TURNS, *_OF_MOTION, tally.BAD_ACCEL, tally.MAG_SILENT),
     tally.GYRO_FROZEN: (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE, tally.GYRO_AXES, *_OF_MOTION),
     tally.GYRO_IN_DEGREES: _OF_RATES,
-    tally.GYRO_SCALE: _OF_RATES,
-    tally.GYRO_AXES: (tally.MAG_AXES, tally.MAG_FROZEN, *_OF_MOTION),
+    tally.GYRO_SCALE: (*_OF_RATES, *_OF_SOURCES),
+    tally.GYRO_AXES: (*_OF_SOURCES, tally.MAG_AXES, tally.MAG_FROZEN, *_OF_MOTION),
     tally.GYRO_CLIPPED: (tally.GYRO_GAIN,),
     tally.MOUNTING: (tally.SPEED_REJECTED, tally.TURN_RATE_REJECTED),
 }

@@ -22,3 +22,5 @@ class Estimate:
     gyro_clipped: NDArray[np.bool_]
     findings: tuple[Finding, ...]  # All that was wrong with the input at any time.
     aid_reports: dict[str, AidReport] = field(default_factory=dict)  # By keyword, at the end.
+    # (3,) the hard iron that `kalman` had learnt by then, in the body's axes and the field's unit.
+    mag_iron: Array | None = None

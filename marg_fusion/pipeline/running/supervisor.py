@@ -17,7 +17,7 @@ from marg_fusion.filters.common.algebra import (
     scaled,
 )
 from marg_fusion.filters.common.blocks import Block
-from marg_fusion.filters.common.rest.detector import RestDetector
+from marg_fusion.filters.common.rest.detector import UNKNOWN_BIAS, RestDetector
 from marg_fusion.filters.common.shapes import (
     Vector,
 )
@@ -27,6 +27,7 @@ from marg_fusion.pipeline.findings.tally import (
     BIAS_UNMEASURED,
     DIVERGED,
     FIELD_DISTURBED,
+    MAG_UNCALIBRATED,
     FaultLog,
 )
 from marg_fusion.pipeline.running.nominal_covariance import (
@@ -42,6 +43,8 @@ GIVEN_YAW_RAD: Final = 0.01  # Without a field, yaw is by definition what it sta
 
 WILDEST_BIAS: Final = 2.0  # rad/s
 UNMEASURED_S: Final = 10.0  # For how long heading may run on a guessed bias without a finding.
+DISTURBED_S: Final = 5.0  # A shorter coast on the gyro costs nothing.
+UNPROVEN_S: Final = 20.0  # Of motion.
 
 
 @cython.final
@@ -54,6 +57,8 @@ class Supervisor:
     initial_bias: Vector
     initial_heading_rad: float
     start_heading_rad: float
+    disturbed_s: float
+    unproven_s: float
     is_running: bool
     has_seen_field: bool
 
@@ -65,6 +70,7 @@ class Supervisor:
     @cython.cfunc
     def forget(self) -> None:
         self.is_running = self.has_seen_field = False
+        self.disturbed_s = self.unproven_s = 0.0
         self.nominal = NominalCovariance()
         self.start_heading_rad = self.initial_heading_rad
         self.kernel.bias = self.initial_bias
@@ -75,22 +81,31 @@ class Supervisor:
         """The new one carries on from the old one's orientation, bias and rest."""
         kernel.orientation, kernel.bias = self.kernel.orientation, self.kernel.bias
         kernel.rest, self.kernel = self.kernel.rest, kernel
-        kernel.rest.is_travelling = kernel.rest.is_standing = False
+        kernel.rest.restart(kernel.bias, min(kernel.rest.bias_deviation, UNKNOWN_BIAS))
         if self.is_running:
             self._start_kernel(NOMINAL_TILT_RAD, NOMINAL_HEADING_RAD)
 
     @cython.cfunc
     def reverse(self) -> None:
         self.initial_bias = scaled(self.initial_bias, -1.0)
-        self.kernel.rest.reverse()
         if self.is_running:
             self.kernel.reverse(self.sample)
 
     @cython.cfunc
     def watch(self, block: Block) -> None:
         self.kernel.watch(block, self.is_running)
-        if self.nominal.without_field_s > UNMEASURED_S and not self.kernel.has_measured_bias():
+        kernel, span_s = self.kernel, block.span_s
+        if self.nominal.without_field_s > UNMEASURED_S and not (
+            kernel.rest.is_steady or kernel.has_measured_bias()
+        ):
             self.log.note(BIAS_UNMEASURED)
+        self.disturbed_s = self.disturbed_s + span_s if kernel.field_disturbed else 0.0
+        if self.disturbed_s > DISTURBED_S:
+            self.log.note(FIELD_DISTURBED)
+        moving_s = 0.0 if kernel.rest.is_steady else span_s
+        self.unproven_s = self.unproven_s + moving_s if kernel.field_unproven else 0.0
+        if self.unproven_s > UNPROVEN_S:
+            self.log.note(MAG_UNCALIBRATED)
 
     @cython.cfunc
     @cython.inline
@@ -106,8 +121,6 @@ class Supervisor:
         before = self.kernel.orientation
         self.kernel.step(sample)
         self.nominal.follow(sample)
-        if self.kernel.field_disturbed:
-            self.log.note(FIELD_DISTURBED)
         if not self._is_sane():
             self.log.note(DIVERGED)
             self.kernel.orientation = before

@@ -13,7 +13,7 @@ from marg_fusion.analysis.sensor.readings import Readings, Unsupported
 from marg_fusion.analysis.sensor.sample_times import block_means
 from marg_fusion.analysis.sensor.screening import screen
 from marg_fusion.analysis.sensor.turning import Pieces
-from marg_fusion.filters.kalman.heading.magnetometer import LONGEST_DELAY_S
+from marg_fusion.filters.kalman.heading.field import LONGEST_DELAY_S
 from marg_fusion.pipeline.monitors.field_axes import ORDERS
 from marg_fusion.rotation import Array
 

@@ -12,15 +12,11 @@ from marg_fusion.filters.common.algebra import (
     GRAVITY,
     accumulate,
     add,
-    blend,
     cross,
     diagonal,
     dot,
-    multiply,
-    product,
     scaled,
     subtract,
-    to_matrix,
     transform,
 )
 from marg_fusion.filters.common.rest.detector import RestDetector
@@ -60,7 +56,6 @@ class Interval:
     rest_weight: float
     rest_accel_density: float
     rest_is_news: bool
-    rest_is_given: bool
     # Carried from sample to sample.
     rate: Vector
     rate_change: Vector
@@ -78,7 +73,7 @@ class Interval:
         self.span_s = self.rate_energy = self.aliasing_variance = 0.0
         self.unread_s = self.rest_weight = self.rest_accel_density = 0.0
         self.samples = 0
-        self.rest_is_news = self.rest_is_given = False
+        self.rest_is_news = False
         self.turn = self.kick = self.travel = self.rest_rate = (0.0, 0.0, 0.0)
         self.rotation = self.unseen_turn = diagonal(0.0, 0.0, 0.0)
         self.rotation_by_x = self.rotation_by_y = self.rotation_by_z = self.rotation
@@ -123,25 +118,8 @@ class Interval:
 
     @cython.cfunc
     def take_rest(self, rest: RestDetector) -> None:
-        if rest.is_news:
-            self.rest_weight = 0.0
-            self.rest_is_news = True
-        self.rest_is_given = rest.is_given
-        self.rest_accel_density = rest.accel_density
-        weight = 1.0 / rest.variance
-        self.rest_weight += weight
-        self.rest_rate = blend(self.rest_rate, rest.rate, weight / self.rest_weight)
-
-    @cython.cfunc
-    def turn_world(self, turn: Quaternion) -> None:
-        """Follow a sudden change of the output's heading."""
-        matrix = to_matrix(turn)
-        self.first = multiply(turn, self.first)
-        self.kick, self.travel = transform(matrix, self.kick), transform(matrix, self.travel)
-        self.rotation = product(matrix, self.rotation)
-        self.rotation_by_x = product(matrix, self.rotation_by_x)
-        self.rotation_by_y = product(matrix, self.rotation_by_y)
-        self.rotation_by_z = product(matrix, self.rotation_by_z)
+        self.rest_rate, self.rest_weight = rest.rate, 1.0 / rest.variance
+        self.rest_accel_density, self.rest_is_news = rest.accel_density, rest.is_news
 
     @cython.cfunc
     def turn_by_scale(self, scale: Matrix) -> Vector:

@@ -3,8 +3,8 @@
 import cython
 
 from marg_fusion.filters.common.algebra import component, subtract
+from marg_fusion.filters.common.error_state import ErrorState
 from marg_fusion.filters.common.shapes import Vector
-from marg_fusion.filters.kalman.common.error_state import ErrorState
 from marg_fusion.filters.kalman.common.interval import Interval
 
 

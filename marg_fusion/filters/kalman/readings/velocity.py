@@ -23,6 +23,8 @@ class VelocityReadings:
     wheel_speed: float  # Zero if it is not known.
     wheel_axes: Matrix
     count: float
+    force_density: float  # Of the vibration meanwhile, (m/s²)²·s.
+    span_s: float  # That they stand for.
     # Means, in the world of the output.
     velocity: Vector
     has_climb: bool

@@ -40,6 +40,7 @@ LOST_S: Final = 3.0  # Of rejections in a row, or with few pauses, that start it
 TIPPING: Final = 0.03  # rad/s
 TIPPING_MARGIN: Final = 4.0
 TIPPING_MEMORY_S: Final = 3.0
+UNALIGNED_RAD: Final = 0.4
 LEVELLING_S: Final = 2.0
 COASTING_S: Final = 5.0  # Of silence, that cut the preference by e.
 SILENT_S: Final = 2.0  # Longer than this is no slow aid but a silence.
@@ -86,6 +87,8 @@ class AidedBank:
             self.bank.step(interval, learns)
             if self.age_s > LEVELLING_S:
                 excess = self.bank.tipping - TIPPING_MARGIN * unaided.tipping
+                if self._best().state.has_yaw:  # Filters that face the wrong way must tip.
+                    excess *= UNALIGNED_RAD**2 / (UNALIGNED_RAD**2 + self.lead_variance)
                 excess = min(max(excess, -JUMP_GATE * TIPPING**2), JUMP_GATE * TIPPING**2)
                 self.tipping += (excess - self.tipping) * span_s / (span_s + TIPPING_MEMORY_S)
         if has_readings:
@@ -111,6 +114,14 @@ class AidedBank:
     @cython.cfunc
     def is_believed(self) -> bool:
         return self.trust > DOUBTED
+
+    @cython.cfunc
+    def is_used(self) -> bool:
+        return self.is_believed() and not self.is_rejected
+
+    @cython.cfunc
+    def is_proven(self) -> bool:
+        return self.is_used() and self.age_s > SETTLING_S
 
     @cython.cfunc
     def _best(self) -> Hypothesis:

@@ -28,8 +28,8 @@ from marg_fusion.filters.common.algebra import (
     transform_back,
     unit,
 )
+from marg_fusion.filters.common.error_state import SMALL, ErrorState
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
-from marg_fusion.filters.kalman.common.error_state import SMALL, ErrorState
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
 from marg_fusion.filters.kalman.tilt.strapdown import LINEAR_TILT_RAD

@@ -31,8 +31,8 @@ from marg_fusion.filters.common.algebra import (
     transposed,
     unit,
 )
+from marg_fusion.filters.common.error_state import LARGE, SMALL, ErrorState
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
-from marg_fusion.filters.kalman.common.error_state import LARGE, SMALL, ErrorState
 from marg_fusion.filters.kalman.common.interval import Interval
 
 TILT: Final = 0  # Two states: rad about the level axes.

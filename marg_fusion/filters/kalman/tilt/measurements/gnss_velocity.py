@@ -11,7 +11,7 @@ from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
 from marg_fusion.filters.kalman.readings.velocity import LONGEST_DELAY_S, VelocityReadings
 from marg_fusion.filters.kalman.tilt.measurements.motion import MotionModel
 from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import MOUNTING_RAD
-from marg_fusion.filters.kalman.tilt.strapdown import YAW, Strapdown
+from marg_fusion.filters.kalman.tilt.strapdown import VELOCITY, YAW, Strapdown
 
 DELAY: Final = YAW + 1  # s
 MOUNTING: Final = YAW + 2  # rad by which the course on wheels is left of the x axis.
@@ -48,6 +48,7 @@ class GnssVelocity(MotionModel):
         readings, errors = self.readings, state.errors
         self.gate.is_rejected, self.log_density = False, 0.0
         errors.widen(DELAY, 1, DELAY_WALK**2 * state.span_s)
+        errors.widen(VELOCITY, 3, readings.force_density * state.span_s)
         if readings.count == 0.0:
             return
         self.gate.follow_scatter(readings.velocity, state.span_s)

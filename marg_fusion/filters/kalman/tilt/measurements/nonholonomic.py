@@ -42,6 +42,7 @@ class Nonholonomic(MotionModel):
     left_rad: float
     up_rad: float
     lever_m: float
+    sideways_speed: float  # Of a base that can drive so, by its wheels.
 
     @cython.cfunc
     def start(self, state: Strapdown) -> None:
@@ -50,7 +51,7 @@ class Nonholonomic(MotionModel):
         self.surge.power = self.first_speed**2
         self.set_velocity(state, (0.0, 0.0, 0.0), self.cruise_speed)
         self.forget_mounting(state, True)
-        self.lever_m = 0.0
+        self.lever_m = self.sideways_speed = 0.0
         state.errors.reset(LEVER, 1, self.lever_prior_m)
 
     @cython.final
@@ -114,5 +115,6 @@ class Nonholonomic(MotionModel):
         slip = state.observe_body_velocity(subtract(axis, scaled(forward, mounting_rad)))
         errors.jacobian[mounting] = -dot(forward, state.mean_velocity)
         errors.jacobian[LEVER] = -swing_rate
-        innovation = errors.innovate(self.lever_m * swing_rate - slip)
+        known = self.sideways_speed if mounting == MOUNTING else 0.0
+        innovation = errors.innovate(self.lever_m * swing_rate + known - slip)
         state.update(noise.follow(innovation * innovation, state.span_s))

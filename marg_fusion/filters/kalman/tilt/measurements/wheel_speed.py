@@ -8,7 +8,7 @@ from marg_fusion.filters.common.algebra import GRAVITY, dot, scaled, to_matrix, 
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kalman.readings.wheels import WheelReadings
 from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import LEVER, Nonholonomic
-from marg_fusion.filters.kalman.tilt.strapdown import Strapdown
+from marg_fusion.filters.kalman.tilt.strapdown import VELOCITY, Strapdown
 
 SCALE: Final = LEVER + 1  # The share by which the vehicle is faster than its wheels say.
 DELAY: Final = LEVER + 2  # s
@@ -39,6 +39,13 @@ class WheelSpeed(Nonholonomic):
         state.errors.reset(SCALE, 1, SCALE_PRIOR)
         state.errors.reset(DELAY, 1, DELAY_PRIOR_S)
         state.errors.reset(OFFSET, 1, OFFSET_SHARE * self.lever_prior_m)
+
+    @cython.cfunc
+    def update(self, state: Strapdown) -> None:
+        state.errors.widen(VELOCITY, 3, self.readings.force_density * state.span_s)
+        if self.readings.speeds > 0.0:
+            self.sideways_speed = self.readings.sideways_speed
+        Nonholonomic.update(self, state)
 
     @cython.cfunc
     def measure_forward(self, state: Strapdown, forward: Vector) -> None:

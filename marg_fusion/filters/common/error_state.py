@@ -1,4 +1,4 @@
-"""An error state and its covariance: the arithmetic that each of `kalman`'s filters shares."""
+"""An error state and its covariance: the arithmetic that the error-state Kalman filters share."""
 
 from math import sqrt
 from typing import Final
@@ -8,58 +8,66 @@ import cython
 from marg_fusion.filters.common.algebra import dot, transform
 from marg_fusion.filters.common.shapes import Matrix, Vector
 
-# The two sizes of state. With loops of a known length, the compiler uses vector instructions.
+# A state has any even size up to STRIDE. Two are fastest, as their loops have a known length.
 SMALL: Final = 14
 LARGE: Final = 20
+STRIDE: Final = 22
 MOST_DYNAMIC: Final = 5
 
 
 @cython.final
 @cython.cclass
 class ErrorState:
-    """Matrices are flat, row by row, in rows of LARGE cells.
+    """Matrices are flat, row by row, in rows of STRIDE cells.
 
     A measurement is three calls: fill `jacobian`, `innovate`, and then `update` unless it is gated.
     """
 
     size: cython.int
     dynamic: cython.int  # This many of the first states change with others.
-    error: cython.double[LARGE]  # type: ignore[valid-type]
-    covariance: cython.double[LARGE * LARGE]  # type: ignore[valid-type]
-    transition: cython.double[MOST_DYNAMIC * LARGE]  # type: ignore[valid-type]  # F - I
-    propagated: cython.double[MOST_DYNAMIC * LARGE]  # type: ignore[valid-type]  # F P
-    jacobian: cython.double[LARGE]  # type: ignore[valid-type]  # H
-    cross_covariance: cython.double[LARGE]  # type: ignore[valid-type]  # P H'
+    error: cython.double[STRIDE]  # type: ignore[valid-type]
+    covariance: cython.double[STRIDE * STRIDE]  # type: ignore[valid-type]
+    transition: cython.double[MOST_DYNAMIC * STRIDE]  # type: ignore[valid-type]  # F - I
+    propagated: cython.double[MOST_DYNAMIC * STRIDE]  # type: ignore[valid-type]  # F P
+    jacobian: cython.double[STRIDE]  # type: ignore[valid-type]  # H
+    cross_covariance: cython.double[STRIDE]  # type: ignore[valid-type]  # P H'
     innovation: float
     state_variance: float  # H P H'
 
     def __init__(self, size: cython.int, dynamic: cython.int) -> None:
         self.size, self.dynamic = size, dynamic
-        self.error = [0.0 for _ in range(LARGE)]
-        self.covariance = [0.0 for _ in range(LARGE * LARGE)]
-        self.transition = [0.0 for _ in range(MOST_DYNAMIC * LARGE)]
-        self.propagated = [0.0 for _ in range(MOST_DYNAMIC * LARGE)]
-        self.jacobian = [0.0 for _ in range(LARGE)]
-        self.cross_covariance = [0.0 for _ in range(LARGE)]
+        self.error = [0.0] * STRIDE
+        self.covariance = [0.0] * (STRIDE * STRIDE)
+        self.transition = [0.0] * (MOST_DYNAMIC * STRIDE)
+        self.propagated = [0.0] * (MOST_DYNAMIC * STRIDE)
+        self.jacobian = [0.0] * STRIDE
+        self.cross_covariance = [0.0] * STRIDE
         self.innovation = self.state_variance = 0.0
 
     @cython.cfunc
     def clear(self) -> None:
-        for cell in range(LARGE * LARGE):
+        for cell in range(STRIDE * STRIDE):
             self.covariance[cell] = 0.0
-        for state in range(LARGE):
+        for state in range(STRIDE):
             self.error[state] = 0.0
+
+    @cython.cfunc
+    def copy(self, other: "ErrorState") -> None:
+        """Its size and covariance."""
+        self.size = other.size
+        for cell in range(STRIDE * STRIDE):
+            self.covariance[cell] = other.covariance[cell]
 
     @cython.cfunc
     @cython.inline
     def variance(self, state: cython.int) -> float:
-        return self.covariance[state * (LARGE + 1)]
+        return self.covariance[state * (STRIDE + 1)]
 
     @cython.cfunc
     @cython.inline
     def row(self, state: cython.int, first: cython.int) -> Vector:
         """The covariance of one state with three others."""
-        cell: cython.int = state * LARGE + first
+        cell: cython.int = state * STRIDE + first
         return self.covariance[cell], self.covariance[cell + 1], self.covariance[cell + 2]
 
     @cython.cfunc
@@ -76,13 +84,13 @@ class ErrorState:
     @cython.inline
     def widen(self, first: cython.int, count: cython.int, variance: float) -> None:
         for state in range(first, first + count):
-            self.covariance[state * (LARGE + 1)] += variance
+            self.covariance[state * (STRIDE + 1)] += variance
 
     @cython.cfunc
     @cython.inline
     def widen_pair(self, one: cython.int, other: cython.int, covariance: float) -> None:
-        self.covariance[one * LARGE + other] += covariance
-        self.covariance[other * LARGE + one] += covariance
+        self.covariance[one * STRIDE + other] += covariance
+        self.covariance[other * STRIDE + one] += covariance
 
     @cython.cfunc
     def widen_block(self, first: cython.int, covariance: Matrix) -> None:
@@ -98,8 +106,8 @@ class ErrorState:
         for state in range(first, first + count):
             self.error[state] *= factor
             for other in range(self.size):
-                self.covariance[state * LARGE + other] *= factor
-                self.covariance[other * LARGE + state] *= factor
+                self.covariance[state * STRIDE + other] *= factor
+                self.covariance[other * STRIDE + state] *= factor
 
     @cython.cfunc
     def reset(self, first: cython.int, count: cython.int, deviation: float) -> None:
@@ -110,7 +118,7 @@ class ErrorState:
     @cython.cfunc
     @cython.inline
     def set_transition(self, state: cython.int, first: cython.int, values: Vector) -> None:
-        cell: cython.int = state * LARGE + first
+        cell: cython.int = state * STRIDE + first
         self.transition[cell], self.transition[cell + 1], self.transition[cell + 2] = values
 
     @cython.cfunc
@@ -118,45 +126,47 @@ class ErrorState:
         """P = F P F'"""
         if self.size == SMALL:
             self._predict(SMALL)
-        else:
+        elif self.size == LARGE:
             self._predict(LARGE)
+        else:
+            self._predict(self.size)
 
     @cython.cfunc
     @cython.inline
     def _predict(self, size: cython.int) -> None:
         for i in range(self.dynamic):
             for k in range(size):
-                self.propagated[i * LARGE + k] = self.covariance[i * LARGE + k]
+                self.propagated[i * STRIDE + k] = self.covariance[i * STRIDE + k]
             for j in range(0, size, 2):  # Two rows at a time halve the loads and stores.
-                even, odd = self.transition[i * LARGE + j], self.transition[i * LARGE + j + 1]
+                even, odd = self.transition[i * STRIDE + j], self.transition[i * STRIDE + j + 1]
                 if even != 0.0 or odd != 0.0:
                     for k in range(size):
-                        self.propagated[i * LARGE + k] += self._two_rows(j, k, even, odd)
+                        self.propagated[i * STRIDE + k] += self._two_rows(j, k, even, odd)
         for i in range(self.dynamic):
             for j in range(i + 1):
-                even, odd = self.propagated[i * LARGE + j], 0.0
+                even, odd = self.propagated[i * STRIDE + j], 0.0
                 for k in range(0, size, 2):
-                    even += self.propagated[i * LARGE + k] * self.transition[j * LARGE + k]
-                    odd += self.propagated[i * LARGE + k + 1] * self.transition[j * LARGE + k + 1]
-                self.covariance[i * LARGE + j] = self.covariance[j * LARGE + i] = even + odd
+                    even += self.propagated[i * STRIDE + k] * self.transition[j * STRIDE + k]
+                    odd += self.propagated[i * STRIDE + k + 1] * self.transition[j * STRIDE + k + 1]
+                self.covariance[i * STRIDE + j] = self.covariance[j * STRIDE + i] = even + odd
             for k in range(self.dynamic, size):
-                value = self.propagated[i * LARGE + k]
-                self.covariance[i * LARGE + k] = self.covariance[k * LARGE + i] = value
+                value = self.propagated[i * STRIDE + k]
+                self.covariance[i * STRIDE + k] = self.covariance[k * STRIDE + i] = value
 
     @cython.cfunc
     def predict_extra(self, state: cython.int, first: cython.int, gains: Vector) -> None:
         """Predict one more state, which three others add to."""
         for other in range(self.size):
-            self.covariance[state * LARGE + other] += dot(gains, self.row(other, first))
+            self.covariance[state * STRIDE + other] += dot(gains, self.row(other, first))
         self.widen(state, 1, dot(gains, self.row(state, first)))
         for other in range(self.size):
-            self.covariance[other * LARGE + state] = self.covariance[state * LARGE + other]
+            self.covariance[other * STRIDE + state] = self.covariance[state * STRIDE + other]
 
     @cython.cfunc
     @cython.inline
     def _two_rows(self, row: cython.int, column: cython.int, first: float, second: float) -> float:
-        cell: cython.int = row * LARGE + column
-        return first * self.covariance[cell] + second * self.covariance[cell + LARGE]
+        cell: cython.int = row * STRIDE + column
+        return first * self.covariance[cell] + second * self.covariance[cell + STRIDE]
 
     @cython.cfunc
     @cython.inline
@@ -170,8 +180,10 @@ class ErrorState:
         """The innovation of a scalar that is `residual` above its prediction. Clears `jacobian`."""
         if self.size == SMALL:
             self._innovate(residual, SMALL)
-        else:
+        elif self.size == LARGE:
             self._innovate(residual, LARGE)
+        else:
+            self._innovate(residual, self.size)
         return self.innovation
 
     @cython.cfunc
@@ -196,8 +208,10 @@ class ErrorState:
         """Take in the last innovation."""
         if self.size == SMALL:
             self._update(noise_variance, SMALL)
-        else:
+        elif self.size == LARGE:
             self._update(noise_variance, LARGE)
+        else:
+            self._update(noise_variance, self.size)
 
     @cython.cfunc
     @cython.inline
@@ -210,7 +224,7 @@ class ErrorState:
         for j in range(size):
             factor = self.cross_covariance[j]
             for k in range(size):
-                self.covariance[j * LARGE + k] -= factor * self.cross_covariance[k]
+                self.covariance[j * STRIDE + k] -= factor * self.cross_covariance[k]
 
     @cython.cfunc
     @cython.inline
