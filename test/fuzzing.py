@@ -8,13 +8,12 @@ Each case follows from its target and number. Any outcome but a result or a shor
 import random
 import resource
 import signal
-import struct
 import sys
 import tempfile
 import traceback
 import warnings
-from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import flight_log_support
@@ -24,6 +23,8 @@ from bag_support import ROS2, make_bag, sensor_messages, waved
 from benchmarks.serial_decoders import FORMATS, create_decoder, messages
 from marg_fusion.errors import InputError
 from marg_fusion.nodes.common import cdr
+from marg_fusion.nodes.common.receiver import Receiver
+from marg_fusion.pipeline.compiled import compiled
 from marg_fusion.recordings import ReadOptions, read_recording
 from marg_fusion.recordings.bags.decoding import IMU_DOUBLES, decode
 
@@ -71,9 +72,11 @@ def read_file(path, options, data):
 def read_cdr(data):
     for is_ros1 in (False, True):
         decode([data, data], IMU_DOUBLES, is_ros1)
-    for read in (cdr.read_imu, cdr.read_field, cdr.read_frame):
-        with suppress(struct.error):
-            read(data)
+    # Compiled, a read beyond the end would go unnoticed; as plain Python it raises.
+    for kind, is_imu in product((Receiver, compiled(Receiver)), (True, False)):
+        receiver = kind(is_imu, lambda _: b"", cdr.read_frame)
+        receiver.deliver = lambda *_: None
+        receiver.receive(data)
 
 
 def read_stream(name, path, data):

@@ -314,6 +314,7 @@ class Freeze:
         self.belied_rad += rate * block.span_s
         if not (
             rate > BRISK_RATE
+            and not block.is_blind  # Then that rate only stands in for readings that were refused.
             and dot(force, self.unmoved_force) > UNMOVED_COSINE
             and fabs(norm(block.accel) - GRAVITY) < 0.05 * GRAVITY
             and self.accel.activity.is_noisy()
