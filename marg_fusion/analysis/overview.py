@@ -16,6 +16,7 @@ _FLAGS = ("at_rest", "field_disturbed", "gyro_clipped")
 class Overview:
     def __init__(self) -> None:
         self.findings: tuple[Finding, ...] = ()
+        self._iron: Array | None = None
         self._count = 0
         self._flagged = np.zeros(len(_FLAGS))
         self._stride = 1
@@ -31,7 +32,7 @@ class Overview:
         self._count += len(t)
         self._flagged += rows[:, 8:].sum(axis=0)
         self._last = rows[-1].copy()
-        self.findings = estimate.findings
+        self.findings, self._iron = estimate.findings, estimate.mag_iron
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -39,6 +40,7 @@ class Overview:
             "duration_s": self._last[0] - self._rows[0, 0],
             "final_orientation_wxyz": self._last[1:5],
             "final_gyro_bias_rad_s": self._last[5:8],
+            "final_mag_iron": self._iron,
             "share": dict(zip(_FLAGS, self._flagged / self._count, strict=True)),
             "findings": [vars(finding) for finding in self.findings],
         }

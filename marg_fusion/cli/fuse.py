@@ -26,6 +26,7 @@ from marg_fusion.recordings import Recording
 from marg_fusion.recordings.csv.euler import Euler
 from marg_fusion.recordings.csv.fused import write_csv
 from marg_fusion.recordings.source import Source, gathered
+from marg_fusion.rotation import Array
 
 _BAG_SUFFIXES = ("", ".mcap", ".db3")
 
@@ -111,6 +112,13 @@ def _fused(
         yield block, estimate
 
 
+def _iron_lines(iron: Array | None) -> list[str]:
+    if iron is None:
+        return []
+    parts = ", ".join(f"{part:.3e}" for part in iron)  # With a point, so that YAML reads a float.
+    return [f"Hard iron learnt; to have north from the start, set kalman.initial_iron: [{parts}]"]
+
+
 def _text(figures: dict[str, Any], method: str) -> str:
     bias = ", ".join(f"{rate:.3f}" for rate in np.degrees(figures["final_gyro_bias_rad_s"]))
     shares = [f"{name.replace('_', ' ')} {share:.1%}" for name, share in figures["share"].items()]
@@ -118,6 +126,7 @@ def _text(figures: dict[str, Any], method: str) -> str:
         f"Wrote {figures['output']}: {figures['samples']} samples over "
         f"{figures['duration_s']:.1f} s ({method})",
         f"Final gyro bias: {bias} °/s",
+        *_iron_lines(figures["final_mag_iron"]),
         f"Share of the time: {', '.join(shares)}",
         *aid_options.aid_lines(figures["aids"]),
     ]

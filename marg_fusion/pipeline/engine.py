@@ -292,9 +292,7 @@ class Engine:
     def _iron(self) -> Vector:
         return self.supervisor.kernel.iron
 
-    @property
-    def field_state(self) -> str:
-        """What is known of the magnetometer, in a few words."""
+    def _field_state(self) -> str:
         kernel = self.supervisor.kernel
         if not self.sample.has_mag:
             return "not read"

@@ -184,6 +184,16 @@ class Pipeline(Engine):
         return iron if np.isfinite(iron).all() else None
 
     @property
+    def field_state(self) -> str:
+        """What is known of the magnetometer, in a few words."""
+        state = self._field_state()
+        return "taken as calibrated" if state == "fine" and not self.learns_iron else state
+
+    @property
+    def learns_iron(self) -> bool:
+        return "initial_iron" in self._values and not self._values["stateless"]
+
+    @property
     def covariance(self) -> Array:
         """(3, 3) rad², about the world's axes."""
         return np.array(self.outputs()[2])

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 from aid_support import static
 from bag_support import ROS1, ROS2, START_NS, make_bag, sensor_messages, waved, write_bag
 from cli.commands import error_of, figures_of, save_csv
@@ -17,7 +18,7 @@ from marg_fusion.recordings import read_recording
 from marg_fusion.recordings.bags import reader as bag_reader
 from marg_fusion.recordings.csv import text as csv_text
 from marg_fusion.simulation import motions
-from marg_fusion.simulation.simulator import simulate
+from marg_fusion.simulation.simulator import Sensor, simulate
 
 SOURCE = waved(mag_every=2)
 YAML = "/**:\n  ros__parameters:\n    publish_tf: true\n    use_sim_time: true\n"
@@ -55,6 +56,24 @@ def test_a_bag_in_blocks_gives_the_librarys_result(tmp_path, capsys, monkeypatch
     header, first = output.read_text().splitlines()[:2]
     assert header.startswith("t,qw,qx,qy,qz,")
     assert first.startswith("1700000000.123456789,")
+
+
+def test_the_iron_that_it_prints_gives_the_next_run_north_at_once(tmp_path, capsys):
+    motion = motions.between(motions.hand_held(), 1.0)
+    source = simulate(motion, 15.0, 25.0, Sensor(hard_iron=(30e-6, -20e-6, 10e-6)))
+    output, parameters = tmp_path / "out.csv", tmp_path / "p.yaml"
+    words = ["fuse", str(save_csv(tmp_path / "in.csv", source)), "-o", str(output)]
+
+    def early_error_deg():
+        return np.degrees(rotation.angle_between(quaternions(output)[20], source.truth[20]))
+
+    assert main(words) == 0
+    assert early_error_deg() > 20.0
+    setting = capsys.readouterr().out.partition("set ")[2].splitlines()[0]
+    parameters.write_text(f"{YAML}    {setting}\n")
+    figures, _ = figures_of(capsys, *words, "--params", parameters)
+    assert early_error_deg() < 2.0
+    assert_allclose(*yaml.safe_load(setting).values(), figures["final_mag_iron"], atol=1e-6)
 
 
 def test_options_override_the_nodes_yaml(tmp_path, capsys, table):

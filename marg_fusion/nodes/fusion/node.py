@@ -44,6 +44,10 @@ _STUCK_STAMPS = (
     "and consumers such as robot_localization will drop the output. Stamp each sample in the "
     "driver."
 )
+_IRON_DROPPED = (
+    "The field does not fit the hard iron in bias_file: the iron, the magnetometer or its unit has "
+    "changed, or the field is bent here. The filter starts afresh; turn the robot to find north."
+)
 _TURN_IGNORED = (
     "'{}' is turned against the IMU's frame, but mag_axes is set, so its readings are taken as "
     "they are. Remove mag_axes to use the static transform."
@@ -94,6 +98,7 @@ class FusionNode(InboxNode):
 
     def close(self) -> None:
         if self._bias_file and self._pipeline.started:
+            self._bias_file.kept.follow(self._pipeline, self._values)
             self._bias_file.save(self._pipeline.gyro_bias, self._values)
             if self._bias_file.problem:
                 self.get_logger().warning(self._bias_file.problem)
@@ -120,14 +125,15 @@ class FusionNode(InboxNode):
         values = {**values, "mounting_rpy": mounting_rpy}
         if mounting_problem:  # The IMU's frame is about to get its parent from the robot.
             values["publish_tf"] = False
-        if self._bias_file:
-            values["initial_gyro_bias"] = self._bias_file.initial_bias(values)
         # A mounting alone makes a body that is no frame of the robot's; it is then the vehicle.
         if body_frame != self._sensor_frame or not any(mounting_rpy):
             given = self._settings.given
             values |= self._aids.mountings(self._static_frames, body_frame, values, given)
         mag_turn = self._find_mag_turn(values)
         values["mag_soft_iron"] = mag_turn @ np.reshape(values["mag_soft_iron"], (3, 3))
+        if self._bias_file:
+            values["initial_gyro_bias"] = self._bias_file.initial_bias(values)
+            values["kalman.initial_iron"] = self._bias_file.kept.initial(values)
         self._pipeline.configure(**filter_arguments(values))
 
         if not np.allclose(mag_turn, self._mag_turn):  # The heading so far came from other axes.
@@ -213,9 +219,18 @@ class FusionNode(InboxNode):
         }
         if self._bias_file:
             if self._pipeline.started:
-                self._bias_file.save_now_and_then(self._pipeline.gyro_bias, self._values)
+                self._keep_learnt(self._bias_file)
             problems["bias_file"] = self._bias_file.problem
         self._status.report(self._values, self._sensor_frame, problems)
+
+    def _keep_learnt(self, file: BiasFile) -> None:
+        if file.kept.is_refuted(self._pipeline, self._values):
+            self.get_logger().warning(_IRON_DROPPED)
+            self._reconfigure()
+            self._pipeline.reset()
+            return
+        file.kept.follow(self._pipeline, self._values)
+        file.save_now_and_then(self._pipeline.gyro_bias, self._values)
 
     def _introduce(self) -> None:
         log, values = self.get_logger(), self._values

@@ -41,7 +41,9 @@ ROS_PARAMETERS = (
     Parameter("use_accel_topic", False, "Take the acceleration from imu/accel"),
     *AID_SWITCHES,
     *AID_SETTINGS,
-    Parameter("bias_file", "", "Keep the learnt gyro bias in this file across restarts"),
+    Parameter(
+        "bias_file", "", "Keep the learnt gyro bias and hard iron in this file across restarts"
+    ),
     Parameter("publish_debug_topics", False, "Publish imu/rpy/* and imu/steady_state"),
     Parameter("marker_position", (0.0, 0.0, 0.0), "Where the markers are drawn", "m"),
 )

@@ -46,7 +46,7 @@ class FusionStatus:
         aid_state, aid_problems = self._aids.report()
         if "no_clock" not in found or "aids_ignored" in aid_problems:  # Else nothing has begun.
             found |= aid_problems
-        pipeline, counts = self._pipeline, self._counts
+        pipeline, counts, iron = self._pipeline, self._counts, self._pipeline.mag_iron
         dropped = sum(counts.get(key, 0) for key in _DROPPED)
         state = {
             "filter": values["filter"],
@@ -63,6 +63,8 @@ class FusionStatus:
             "at rest": pipeline.at_rest,
             "heading source": pipeline.heading_source,
             "field disturbed": pipeline.field_disturbed,
+            "field state": pipeline.field_state,
+            "hard iron": "unknown" if iron is None else " ".join(f"{part:.4g}" for part in iron),
             "clipped samples": counts.get("gyro_clipped", 0),
             "gyro bias (rad/s)": " ".join(f"{part:.5f}" for part in pipeline.outputs()[1]),
         }

@@ -110,7 +110,16 @@ def test_a_healthy_sensor_is_reported_as_such_and_drawn(ros, fusion):
     live = ros.wait_until(lambda: [d for d in drawings if "rest" in parts(d)["status"].text])[-1]
     legend = {m.text for m in live.markers if "legend" in m.ns and m.action == Marker.ADD}
     assert legend == {"x axis", "gravity", "heading, 95%"}
+    assert "heading within" in parts(live)["status"].text
     assert "by gyro" in parts(live)["status"].text
+
+    fusion.set(use_gnss_velocity=True)  # Which stays silent.
+    ros.call(Trigger, "/fusion_node/reset")
+    drawings.clear()
+    fusion.play(replace(STILL, mag=None), start_s=6.0)
+    ros.wait_until(lambda: stamp_ns(drawings[-1].markers[0]) > START_NS + 8.9e9 if drawings else 0)
+    texts = [parts(d)["status"].text for d in drawings if stamp_ns(d.markers[0]) > START_NS + 6e9]
+    assert {text.split("\n")[1] for text in texts if "no data" not in text} == {"heading unknown"}
 
 
 def test_time_faults_and_bad_samples_give_one_finite_output_each(ros, fusion):
