@@ -11,6 +11,7 @@ from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 from setuptools.command.install_lib import install_lib
 
+from kernel_build.hints import hinted
 from kernel_build.linker import link
 
 DIRECTIVES = {
@@ -29,10 +30,7 @@ COMPILER_FLAGS = [
     "-g0",
     "-fno-math-errno",
     "-fno-wrapv",  # Python's own -fwrapv keeps loops over `int` indices from being vectorised.
-    # Inline generously: calls between the stages would cost a quarter of the time.
-    "--param=max-inline-insns-auto=300",
-    "--param=inline-unit-growth=200",
-    "--param=large-function-growth=1000",
+    "--param=max-completely-peel-times=12",  # GCC would unroll 14 cells, and not vectorise them.
     "-w",
 ]
 # Its source is made at build time, so that reading the package's metadata costs nothing.
@@ -103,7 +101,10 @@ def _translate(name: str, folder: Path) -> str:
     (translated,) = cythonize(
         [Extension(name, [str(source)])], compiler_directives=directives, quiet=True
     )
-    return translated.sources[0]
+    text, target = hinted(Path(translated.sources[0]).read_text("utf-8")), folder / "hinted.c"
+    if not target.exists() or target.read_text("utf-8") != text:
+        target.write_text(text, "utf-8")
+    return str(target)
 
 
 def _reason(error: Exception, details: str) -> str:

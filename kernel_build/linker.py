@@ -265,6 +265,9 @@ class _Translator(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp | ast.AugAssign) -> ast.AST:
         self.generic_visit(node)
+        if isinstance(node.op, ast.Mult) and isinstance(getattr(node, "right", None), ast.Compare):
+            # Cython would multiply a float by a truth value as Python objects.
+            node.right = _expression(f"cython.cast(cython.int, {ast.unparse(node.right)})")
         if isinstance(node.op, ast.Div):  # C would round the quotient of two integers.
             side = "right" if isinstance(node, ast.BinOp) else "value"
             setattr(node, side, ast.BinOp(ast.Constant(1.0), ast.Mult(), getattr(node, side)))

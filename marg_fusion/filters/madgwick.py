@@ -23,29 +23,30 @@ from marg_fusion.filters.spec import REST_BIAS, FilterSpec
 from marg_fusion.parameters import Parameter
 
 HALF_ROOT_TWO: Final = 0.7071067811865476
-ROUNDING_NOISE: Final = 1e-12  # A gradient this small has no direction to normalise.
+ROUNDING_NOISE: Final = 5e-13  # A gradient this small has no direction to normalise.
 
 
 @cython.ccall
 @cython.inline
-def gradient(q: Quaternion, north: float, up: float, measured: Vector) -> Quaternion:
-    """J'f (16, 17) for the NWU direction (north, 0, up). With (0, 0, 1) it is (12, 13)."""
+def gradient(q: Quaternion, by_north: Vector, by_up: Vector) -> Quaternion:
+    """Half of J'f (16, 17), summed over references (north, 0, up) in NWU.
+
+    J is linear in the reference, so it takes the sums of north · f and of up · f.
+    """
     w, x, y, z = q
-    n, u = 2.0 * north, 2.0 * up
-    f0 = n * (0.5 - y * y - z * z) + u * (x * z - w * y) - measured[0]
-    f1 = n * (x * y - w * z) + u * (w * x + y * z) - measured[1]
-    f2 = n * (w * y + x * z) + u * (0.5 - x * x - y * y) - measured[2]
+    n, u = by_north, by_up
     return (
-        -u * y * f0 + (u * x - n * z) * f1 + n * y * f2,
-        u * z * f0 + (n * y + u * w) * f1 + (n * z - 2.0 * u * x) * f2,
-        (-2.0 * n * y - u * w) * f0 + (n * x + u * z) * f1 + (n * w - 2.0 * u * y) * f2,
-        (u * x - 2.0 * n * z) * f0 + (u * y - n * w) * f1 + n * x * f2,
+        y * (n[2] - u[0]) + (x * u[1] - z * n[1]),
+        z * (n[2] + u[0]) + (y * n[1] + w * u[1]) - 2.0 * x * u[2],
+        w * (n[2] - u[0]) + (x * n[1] + z * u[1]) - 2.0 * y * (n[0] + u[2]),
+        x * (n[2] + u[0]) + (y * u[1] - w * n[1]) - 2.0 * z * n[0],
     )
 
 
 @cython.cfunc
 @cython.inline
-def direction(w: float, x: float, y: float, z: float) -> Quaternion:
+def direction(slope: Quaternion) -> Quaternion:
+    w, x, y, z = slope
     squared = (w * w + x * x) + (y * y + z * z)
     # Written so that the processor takes the root and the quotient side by side.
     factor = sqrt(squared) * (1.0 / squared) if squared > ROUNDING_NOISE**2 else 0.0
@@ -56,18 +57,20 @@ def direction(w: float, x: float, y: float, z: float) -> Quaternion:
 @cython.inline
 def descent_direction(q: Quaternion, sample: Sample) -> Quaternion:
     """The normalised gradient (21), or zero."""
-    w, x, y, z = gradient(q, 0.0, 1.0, unit(sample.accel))
+    axes = to_matrix(q)
+    miss = subtract(axes[2], unit(sample.accel))  # (12)
     if not sample.has_mag:
-        return direction(w, x, y, z)
+        return direction(gradient(q, (0.0, 0.0, 0.0), miss))
     mag = unit(sample.mag)
-    field = transform(to_matrix(q), mag)  # (31, 32): the reference takes the reading's own dip.
-    part = gradient(q, sqrt(field[0] * field[0] + field[1] * field[1]), field[2], mag)
-    both = direction(w + part[0], x + part[1], y + part[2], z + part[3])
+    field = transform(axes, mag)  # (31, 32): the reference takes the reading's own dip.
+    north, up = sqrt(field[0] * field[0] + field[1] * field[1]), field[2]
+    field_miss = add(subtract(scaled(axes[2], up), mag), scaled(axes[0], north))  # (16)
+    both = direction(gradient(q, scaled(field_miss, north), add(miss, scaled(field_miss, up))))
     if sample.mag_is_new:
         return both
     # Between readings, tilt follows the accelerometer alone, as in imu_filter_madgwick. The carried
     # field still turns the heading, which would otherwise drift away from a slow magnetometer.
-    w, x, y, z = direction(w, x, y, z)
+    w, x, y, z = direction(gradient(q, (0.0, 0.0, 0.0), miss))
     turn = q[0] * both[3] + q[1] * both[2] - q[2] * both[1] - q[3] * both[0]
     return w - turn * q[3], x - turn * q[2], y + turn * q[1], z + turn * q[0]
 

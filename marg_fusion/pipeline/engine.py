@@ -12,6 +12,7 @@ from marg_fusion.filters.common.algebra import (
     unit,
 )
 from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import (
     FlagTable,
     Matrix,
@@ -68,7 +69,7 @@ class Engine:
         self.screen.rescale()
         self.monitor = Monitor(self.log)
         self.screen.field.is_used = values["use_mag"]
-        self.clock.constant_dt = values["constant_dt"]
+        self.clock.set_constant_dt(values["constant_dt"])
         self.screen.clipping.known_range = values["gyro_range"]
         self.screen.clipping.set_scale(values["gyro_scale"])
 
@@ -95,7 +96,7 @@ class Engine:
         gyro, constant_dt = self.screen.gyro, self.clock.constant_dt
         gyro.set(accumulate(diagonal(0.0, 0.0, 0.0), gyro.matrix, -1.0), gyro.offset)
         self.clock = Clock(self.log)
-        self.clock.constant_dt = constant_dt
+        self.clock.set_constant_dt(constant_dt)
         self.block.clear()
         self.sample.gyro = scaled(self.sample.gyro, -1.0)
         self.supervisor.reverse()
@@ -190,36 +191,51 @@ class Engine:
 
     @cython.final
     @cython.cfunc
+    @cython.inline
     def _advance(self, t: float, gyro: Vector, accel: Vector, mag: Vector) -> None:
-        sample, screen, supervisor = self.sample, self.screen, self.supervisor
-        is_duplicate = screen.is_duplicate(gyro, accel)
-        self._take_stamp(t, gyro, accel, is_duplicate)
-        accel_before, mag_before, had_mag = sample.accel, sample.mag, sample.has_mag
-        follows_on: bool = not self.clock.jumped and sample.gap_s == 0.0
-        screen.take_inertial(sample, gyro, accel, supervisor.kernel.bias, follows_on)
-        screen.field.take(sample, mag, supervisor.kernel.bias)
-        screen.mark_clipping(sample, is_duplicate)
-        if self.clock.jumped and self._has_moved_in_jump(accel_before, mag_before, had_mag):
-            supervisor.lose_pose()
-            sample.has_mag = sample.mag_is_new
-        if self.block.fill(sample):
+        is_duplicate = self.screen.is_duplicate(gyro, accel)
+        self.sample.dt = self.clock.advance(t, is_duplicate)
+        self.sample.gap_s = self.sample.blind_s = self.clock.gap_s
+        self.log.now_s += self.sample.dt
+        if rarely(self.clock.rewound or self.loops.is_alert):
+            self._watch_for_loop(t, gyro, accel)
+        if rarely(self.clock.jumped):
+            self._screen_after_jump(gyro, accel, mag, is_duplicate)
+        else:
+            self._screen(gyro, accel, mag, is_duplicate, self.sample.gap_s == 0.0)
+        if rarely(self.block.fill(self.sample)):
             self._end_block()
-        supervisor.step(screen.field.is_unrelated)
-        if self.aids.channels.has_new:
+        self.supervisor.step(self.screen.field.is_unrelated)
+        if rarely(self.aids.channels.has_new):
             self.aids.clear()
 
     @cython.final
     @cython.cfunc
     @cython.inline
-    def _take_stamp(self, t: float, gyro: Vector, accel: Vector, is_duplicate: bool) -> None:
+    def _screen(
+        self, gyro: Vector, accel: Vector, mag: Vector, is_duplicate: bool, follows_on: bool
+    ) -> None:
+        self.screen.take_inertial(self.sample, gyro, accel, self.supervisor.kernel.bias, follows_on)
+        self.screen.field.take(self.sample, mag, self.supervisor.kernel.bias)
+        self.screen.mark_clipping(self.sample, is_duplicate)
+
+    @cython.final
+    @cython.cfunc
+    def _screen_after_jump(
+        self, gyro: Vector, accel: Vector, mag: Vector, is_duplicate: bool
+    ) -> None:
         sample = self.sample
-        sample.dt = self.clock.advance(t, is_duplicate)
-        sample.gap_s = sample.blind_s = self.clock.gap_s
-        self.log.now_s += sample.dt
-        if (self.clock.rewound or self.loops.is_alert) and self.loops.has_looped(
-            t, gyro, accel, self.clock.rewound
-        ):
-            sample.dt = self.clock.constant_dt  # As for the very first sample.
+        accel_before, mag_before, had_mag = sample.accel, sample.mag, sample.has_mag
+        self._screen(gyro, accel, mag, is_duplicate, False)
+        if self._has_moved_in_jump(accel_before, mag_before, had_mag):
+            self.supervisor.lose_pose()
+            sample.has_mag = sample.mag_is_new
+
+    @cython.final
+    @cython.cfunc
+    def _watch_for_loop(self, t: float, gyro: Vector, accel: Vector) -> None:
+        if self.loops.has_looped(t, gyro, accel, self.clock.rewound):
+            self.sample.dt = self.clock.constant_dt  # As for the very first sample.
             self._forget()
         elif self.clock.rewound:  # A board may come back with other settings.
             self.monitor = Monitor(self.log)

@@ -74,7 +74,7 @@ def results(x: float, count: int) -> list[object]:
         totals, scaled(x), first_scaled(x), first.scaled(x), first.GAIN**2, first.TILT_RAD,
         count / first.SIZE, 1 / 2, x**0.5, sqrt(x), math.cos(x), min(x, inf), DOWN, shadowed(x),
         summed(member.cells, 4), heavier(member, None).weight, [GAIN for GAIN in (1, 2)], GAIN,
-        NAMES is first.NAMES,
+        NAMES is first.NAMES, x * (count > 2), x * (count < 2),
     ]
 """
 COMPARE = """

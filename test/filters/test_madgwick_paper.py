@@ -48,13 +48,12 @@ def test_gradient_equals_the_numeric_one(seed):
     measured = random.normal(size=3)
     north, up = (0.0, 1.0) if seed == 0 else (np.cos(seed), np.sin(seed))
 
-    def cost(q):
-        return 0.5 * np.sum(
-            (rotation.rotate(rotation.conjugate(q), (north, 0, up)) - measured) ** 2
-        )
+    def miss(q):
+        return rotation.rotate(rotation.conjugate(q), (north, 0, up)) - measured
 
-    analytic = gradient(tuple(q), north, up, tuple(measured))
-    np.testing.assert_allclose(analytic, approx_fprime(q, cost), atol=1e-5)
+    analytic = 2.0 * np.array(gradient(tuple(q), north * miss(q), up * miss(q)))
+    numeric = approx_fprime(q, lambda q: 0.5 * np.sum(miss(q) ** 2))
+    np.testing.assert_allclose(analytic, numeric, atol=1e-5)
 
 
 def test_between_field_readings_tilt_follows_the_accelerometer_and_heading_the_field():

@@ -5,6 +5,7 @@ from typing import Final
 import cython
 
 from marg_fusion.filters.common.algebra import add, dot, scaled, subtract
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.sample import Sample
 
@@ -48,14 +49,17 @@ class Mean:
         self.count += 1
 
     @cython.cfunc
+    @cython.inline
     def halve(self) -> None:
         self.early_total, self.early_count = self.total, self.count
 
     @cython.cfunc
+    @cython.inline
     def value(self) -> Vector:
         return scaled(self.total, 1.0 / max(self.count, 1))
 
     @cython.cfunc
+    @cython.inline
     def white_noise(self) -> float:
         return 0.5 * self.roughness / max(self.changes, 1) / max(self.changes, 1)
 
@@ -108,14 +112,14 @@ class Block:
         if sample.has_mag:
             self.mag = add(self.mag, sample.mag)
             self.mags += 1
-        if self.span_s < BLOCK_S and self.rates.count < 100_000:
-            if self.span_s > 0.5 * BLOCK_S and not self.is_halved:
-                self.rates.halve()
-                self.forces.halve()
-                self.is_halved = True
-            return False
-        self._finish()
-        return True
+        if rarely(not self.span_s < BLOCK_S or self.rates.count >= 100_000):
+            self._finish()
+            return True
+        if rarely((self.span_s > 0.5 * BLOCK_S) & (not self.is_halved)):
+            self.rates.halve()
+            self.forces.halve()
+            self.is_halved = True
+        return False
 
     @cython.cfunc
     def _finish(self) -> None:

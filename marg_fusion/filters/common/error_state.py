@@ -8,8 +8,9 @@ import cython
 from marg_fusion.filters.common.algebra import dot, transform
 from marg_fusion.filters.common.shapes import Matrix, Vector
 
-# A state has any even size up to STRIDE. Two are fastest, as their loops have a known length.
+# A state has any even size up to STRIDE. Three are fastest, as their loops have a known length.
 SMALL: Final = 14
+MEDIUM: Final = 18
 LARGE: Final = 20
 STRIDE: Final = 22
 MOST_DYNAMIC: Final = 5
@@ -107,6 +108,7 @@ class ErrorState:
             self.error[state] *= factor
             for other in range(self.size):
                 self.covariance[state * STRIDE + other] *= factor
+            for other in range(self.size):
                 self.covariance[other * STRIDE + state] *= factor
 
     @cython.cfunc
@@ -126,6 +128,8 @@ class ErrorState:
         """P = F P F'"""
         if self.size == SMALL:
             self._predict(SMALL)
+        elif self.size == MEDIUM:
+            self._predict(MEDIUM)
         elif self.size == LARGE:
             self._predict(LARGE)
         else:
@@ -135,9 +139,11 @@ class ErrorState:
     @cython.inline
     def _predict(self, size: cython.int) -> None:
         for i in range(self.dynamic):
+            even, odd = self.transition[i * STRIDE], self.transition[i * STRIDE + 1]
             for k in range(size):
-                self.propagated[i * STRIDE + k] = self.covariance[i * STRIDE + k]
-            for j in range(0, size, 2):  # Two rows at a time halve the loads and stores.
+                change = self._two_rows(0, k, even, odd)
+                self.propagated[i * STRIDE + k] = self.covariance[i * STRIDE + k] + change
+            for j in range(2, size, 2):  # Two rows at a time halve the loads and stores.
                 even, odd = self.transition[i * STRIDE + j], self.transition[i * STRIDE + j + 1]
                 if even != 0.0 or odd != 0.0:
                     for k in range(size):
@@ -180,6 +186,8 @@ class ErrorState:
         """The innovation of a scalar that is `residual` above its prediction. Clears `jacobian`."""
         if self.size == SMALL:
             self._innovate(residual, SMALL)
+        elif self.size == MEDIUM:
+            self._innovate(residual, MEDIUM)
         elif self.size == LARGE:
             self._innovate(residual, LARGE)
         else:
@@ -189,25 +197,30 @@ class ErrorState:
     @cython.cfunc
     @cython.inline
     def _innovate(self, residual: float, size: cython.int) -> None:
-        for k in range(size):
-            self.cross_covariance[k] = 0.0
-        for j in range(0, size, 2):
+        even, odd = self.jacobian[0], self.jacobian[1]
+        residual -= even * self.error[0] + odd * self.error[1]
+        for k in range(size):  # Zeroing it would become a slow call of memset.
+            self.cross_covariance[k] = self._two_rows(0, k, even, odd)
+        for j in range(2, size, 2):
             even, odd = self.jacobian[j], self.jacobian[j + 1]
             if even != 0.0 or odd != 0.0:
                 residual -= even * self.error[j] + odd * self.error[j + 1]
                 for k in range(size):
                     self.cross_covariance[k] += self._two_rows(j, k, even, odd)
-        variance = 0.0
-        for j in range(size):
-            variance += self.jacobian[j] * self.cross_covariance[j]
-            self.jacobian[j] = 0.0
-        self.innovation, self.state_variance = residual, max(variance, 0.0)
+        even = odd = 0.0
+        for j in range(0, size, 2):
+            even += self.jacobian[j] * self.cross_covariance[j]
+            odd += self.jacobian[j + 1] * self.cross_covariance[j + 1]
+            self.jacobian[j] = self.jacobian[j + 1] = 0.0
+        self.innovation, self.state_variance = residual, max(even + odd, 0.0)
 
     @cython.cfunc
     def update(self, noise_variance: float) -> None:
         """Take in the last innovation."""
         if self.size == SMALL:
             self._update(noise_variance, SMALL)
+        elif self.size == MEDIUM:
+            self._update(noise_variance, MEDIUM)
         elif self.size == LARGE:
             self._update(noise_variance, LARGE)
         else:
@@ -221,10 +234,12 @@ class ErrorState:
         for k in range(size):
             self.cross_covariance[k] *= root
             self.error[k] += self.cross_covariance[k] * (root * self.innovation)
-        for j in range(size):
-            factor = self.cross_covariance[j]
+        for j in range(0, size, 2):
+            even, odd = self.cross_covariance[j], self.cross_covariance[j + 1]
             for k in range(size):
-                self.covariance[j * STRIDE + k] -= factor * self.cross_covariance[k]
+                factor = self.cross_covariance[k]
+                self.covariance[j * STRIDE + k] -= even * factor
+                self.covariance[(j + 1) * STRIDE + k] -= odd * factor
 
     @cython.cfunc
     @cython.inline

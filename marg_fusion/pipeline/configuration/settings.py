@@ -82,7 +82,7 @@ def axis_map(text: str, name: str = "axes") -> Array:
             f"parameter '{name}' must name x, y and z once each, with signs where needed, "
             f"as in 'y,-x,z', not {text!r}"
         )
-    return np.array([np.eye(3)["xyz".index(axis)] * float(f"{sign}1") for sign, axis in axes])
+    return np.array([[float(f"{sign}1") * (axis == raw) for raw in "xyz"] for sign, axis in axes])
 
 
 def correction(values: Mapping[str, Any], sensor: str) -> tuple[Array, Array]:
@@ -106,7 +106,8 @@ def world_rotation(values: Mapping[str, Any], extra_yaw_rad: float) -> Array:
     """The quaternion from ENU to the output's world frame."""
     yaw = values["yaw_offset"] - values["declination"] + extra_yaw_rad
     turn = rotation.from_rotation_vector([0.0, 0.0, yaw])
-    return rotation.multiply(turn, _FROM_ENU[values["world_frame"]])
+    frame = values["world_frame"]
+    return turn if frame == "enu" else rotation.multiply(turn, _FROM_ENU[frame])
 
 
 def initial_heading_rad(values: Mapping[str, Any]) -> float:

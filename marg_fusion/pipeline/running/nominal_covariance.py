@@ -5,6 +5,7 @@ from typing import Final
 import cython
 
 from marg_fusion.filters.common.algebra import PI, diagonal
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import Matrix
 from marg_fusion.filters.sample import Sample
 
@@ -29,7 +30,7 @@ class NominalCovariance:
     @cython.inline
     def follow(self, sample: Sample) -> None:
         self.without_field_s = 0.0 if sample.has_mag else self.without_field_s + sample.dt
-        if sample.blind_s + self.tilt_rad + self.heading_rad > 0.0:
+        if rarely(sample.blind_s + self.tilt_rad + self.heading_rad > 0.0):
             unseen = UNSEEN_RATE * sample.blind_s
             mended = RECOVERY_RATE * (sample.dt - sample.blind_s)
             self.tilt_rad = min(max(self.tilt_rad + unseen - mended * sample.has_accel, 0.0), 1.0)

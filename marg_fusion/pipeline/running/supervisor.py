@@ -17,6 +17,7 @@ from marg_fusion.filters.common.algebra import (
     scaled,
 )
 from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.rest.detector import UNKNOWN_BIAS, RestDetector
 from marg_fusion.filters.common.shapes import (
     Vector,
@@ -110,24 +111,24 @@ class Supervisor:
     @cython.cfunc
     @cython.inline
     def step(self, field_is_unrelated: bool) -> None:
-        sample = self.sample
-        if not self.is_running:
-            if sample.has_accel:
+        if rarely(not self.is_running):
+            if self.sample.has_accel:
                 self._start()
             return
-        if (sample.has_mag and not self.has_seen_field) or field_is_unrelated:
+        if rarely((self.sample.has_mag & (not self.has_seen_field)) | field_is_unrelated):
             self.has_seen_field = True
-            self.kernel.find_north(sample)
+            self.kernel.find_north(self.sample)
         before = self.kernel.orientation
-        self.kernel.step(sample)
-        self.nominal.follow(sample)
-        if not self._is_sane():
+        self.kernel.step(self.sample)
+        self.nominal.follow(self.sample)
+        if rarely(not self._is_sane()):
             self.log.note(DIVERGED)
             self.kernel.orientation = before
             self.kernel.bias = self.kernel.rest.bias
             self._start_kernel(FIRST_TILT_RAD, FIRST_HEADING_RAD)
 
     @cython.cfunc
+    @cython.inline
     def _is_sane(self) -> bool:
         """The last defence, whatever the filter and its parameters. NaN fails each test."""
         w, x, y, z = self.kernel.orientation

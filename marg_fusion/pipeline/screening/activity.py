@@ -6,6 +6,7 @@ from typing import Final
 import cython
 
 from marg_fusion.filters.common.algebra import add, dot, scaled, subtract
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import Vector
 
 USUAL_STEPS: Final = 16  # Length of the running mean of the step.
@@ -62,12 +63,12 @@ class Activity:
     @cython.cfunc
     @cython.inline
     def take(self, raw: Vector) -> None:
-        if self.noise_score < NOISY_SCORE:
+        if rarely(self.noise_score < NOISY_SCORE):
             self._listen(raw)
         step = subtract(raw, self.last)
-        if self.is_return:
+        if rarely(self.is_return):
             self.is_return = False
-        elif self.step_squared > JOLT_SQUARED * self.usual_squared and self._is_undone_by(step):
+        elif rarely(self.step_squared > JOLT_SQUARED * self.usual_squared) and self._undoes(step):
             self.is_return = True  # Or one spike that got through would hide the next.
         elif self.step_squared > 0.0:  # A driver may repeat a reading while it awaits the next.
             self.usual_squared += USUAL_WEIGHT * (self.step_squared - self.usual_squared)
@@ -80,7 +81,7 @@ class Activity:
         self.samples += 1
 
     @cython.cfunc
-    def _is_undone_by(self, step: Vector) -> bool:
+    def _undoes(self, step: Vector) -> bool:
         left = add(self.step, step)
         return dot(left, left) < RETURN_SQUARED * self.step_squared and self.is_jolted(LEAST_SPIKE)
 

@@ -97,7 +97,7 @@ class Limit:
 
     @cython.cfunc
     def _follow(self, rate: float, gain: float, step: Step) -> None:
-        is_step = gain >= 0.5 * rate
+        is_step: bool = gain >= 0.5 * rate
         if not is_step:  # A lone spike sets no record.
             self.peak = max(self.peak, rate)
             step.record = max(step.record, rate)
@@ -157,16 +157,27 @@ class Clipping:
         self.x, self.y, self.z = Axis(), Axis(), Axis()
 
     @cython.cfunc
-    def is_clipped(self, gyro: Activity, dt: float, others_moved: bool) -> bool:
-        x, y = gyro.last[0] * self.scale[0], gyro.last[1] * self.scale[1]
-        z = gyro.last[2] * self.scale[2]
+    @cython.inline
+    def _in_rad_s(self, raw: Vector) -> Vector:
+        return raw[0] * self.scale[0], raw[1] * self.scale[1], raw[2] * self.scale[2]
+
+    @cython.cfunc
+    @cython.inline
+    def is_fast(self, gyro: Activity) -> bool:
+        """Fast enough to be clipped."""
+        x, y, z = self._in_rad_s(gyro.last)
         fastest = max(fabs(x), fabs(y), fabs(z))
         if self.known_range > 0.0:
             return fastest >= NEAR_RANGE * self.known_range
-        if fastest <= NARROWEST_RANGE:
-            return False
-        dx, dy = gyro.step[0] * self.scale[0], gyro.step[1] * self.scale[1]
-        dz = gyro.step[2] * self.scale[2]
+        return fastest > NARROWEST_RANGE
+
+    @cython.cfunc
+    def is_clipped(self, gyro: Activity, dt: float, others_moved: bool) -> bool:
+        """Of a reading that `is_fast`."""
+        if self.known_range > 0.0:
+            return True
+        x, y, z = self._in_rad_s(gyro.last)
+        dx, dy, dz = self._in_rad_s(gyro.step)
         step = self.step
         step.dt, step.size, step.resolution = dt, fabs(dx) + fabs(dy) + fabs(dz), gyro.resolution
         step.is_fresh = others_moved or step.size > ROUNDING

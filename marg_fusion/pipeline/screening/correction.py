@@ -43,5 +43,6 @@ class Correction:
         )
 
     @cython.cfunc
+    @cython.inline
     def apply(self, raw: Vector) -> Vector:
         return raw if self.is_identity else transform(self.matrix, subtract(raw, self.offset))

@@ -12,6 +12,7 @@ from marg_fusion.filters.common.algebra import (
     scaled,
     subtract,
 )
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.sample import Sample
 from marg_fusion.pipeline.findings.tally import (
@@ -54,13 +55,14 @@ class FieldScreen:
         self.age_s, self.spikes = 0.0, 0
 
     @cython.cfunc
+    @cython.inline
     def take(self, sample: Sample, raw: Vector, bias: Vector) -> None:
         sample.mag_is_new = self.is_unrelated = False
         if not self.is_used:
             sample.has_mag = False
             return
         is_absent = isnan(raw[0]) and isnan(raw[1]) and isnan(raw[2])
-        if self.freeze.is_any and self.freeze.is_frozen(raw):
+        if rarely(self.freeze.is_any) and self.freeze.is_frozen(raw):
             self.log.note(MAG_FROZEN)
             sample.has_mag = False
             self.age_s = 0.0
@@ -78,7 +80,7 @@ class FieldScreen:
                 return
             self.log.note(BAD_MAG)
         self.age_s += sample.dt
-        if self.age_s > MAG_HOLD_S:
+        if rarely(self.age_s > MAG_HOLD_S):
             sample.has_mag = False
             self.log.note(MAG_SILENT)
         elif sample.has_mag:
@@ -86,15 +88,20 @@ class FieldScreen:
             sample.mag = rotate(from_rotation_vector(turn_back), sample.mag)
 
     @cython.cfunc
+    @cython.inline
     def _is_field(self, field: Vector, elapsed_s: float) -> bool:
         squared = dot(field, field)
-        if not WEAKEST_FIELD_SQUARED < squared < STRONGEST_FIELD_SQUARED:
+        if rarely(not WEAKEST_FIELD_SQUARED < squared < STRONGEST_FIELD_SQUARED):
             return False
-        if is_alike(squared, self.usual_squared):
-            self.usual_squared += USUAL_FIELD_WEIGHT * (squared - self.usual_squared)
-            self.usual_s += elapsed_s
-            self.spikes = 0
-            return True
+        if rarely(not is_alike(squared, self.usual_squared)):
+            return self._is_new_normal(squared)
+        self.usual_squared += USUAL_FIELD_WEIGHT * (squared - self.usual_squared)
+        self.usual_s += elapsed_s
+        self.spikes = 0
+        return True
+
+    @cython.cfunc
+    def _is_new_normal(self, squared: float) -> bool:
         if self.spikes == 0 or not is_alike(squared, self.spike_squared):
             self.spike_squared, self.spike_began_s, self.spikes = squared, self.log.now_s, 0
         self.spikes = min(self.spikes + 1, SPIKE_READINGS)

@@ -12,6 +12,7 @@ from marg_fusion.filters.common.algebra import (
     subtract,
 )
 from marg_fusion.filters.common.blocks import Block
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.sample import Sample
 from marg_fusion.pipeline.findings.tally import (
@@ -95,26 +96,28 @@ class Screen:
         self, sample: Sample, gyro: Vector, accel: Vector, bias: Vector, follows_on: bool
     ) -> None:
         """`follows_on` is false after a gap or a jump in time, when any reading may leap."""
-        follows_on = follows_on and sample.has_accel and self.gyro_age_s == 0.0
+        follows_on &= sample.has_accel & (self.gyro_age_s == 0.0)
         self._take_gyro(sample, gyro, bias)
         self._take_accel(sample, accel)
-        gate = self.spikes
-        if gate.is_open or (follows_on and (gate.gyro.stands_out() or gate.accel.stands_out())):
+        stands_out: bool = self.spikes.gyro.stands_out() | self.spikes.accel.stands_out()
+        if rarely(self.spikes.is_open | (follows_on & stands_out)):
             self._sift(sample)
-        if self.freeze.is_any:
+        if rarely(self.freeze.is_any):
             self._discard_frozen(sample, bias)
 
     @cython.cfunc
     @cython.inline
     def mark_clipping(self, sample: Sample, is_duplicate: bool) -> None:
         """Once all three sensors have been taken."""
-        sample.gyro_clipped = self.gyro_age_s == 0.0 and self.clipping.is_clipped(
-            self.gyro_activity,
-            sample.dt,
-            not is_duplicate or (sample.mag_is_new and not self.field.freeze.is_repeat),
-        )
-        if sample.gyro_clipped:
-            self.log.note(GYRO_CLIPPED)
+        sample.gyro_clipped = False
+        if rarely(self.clipping.is_fast(self.gyro_activity)) and self.gyro_age_s == 0.0:
+            sample.gyro_clipped = self.clipping.is_clipped(
+                self.gyro_activity,
+                sample.dt,
+                not is_duplicate or (sample.mag_is_new and not self.field.freeze.is_repeat),
+            )
+            if sample.gyro_clipped:
+                self.log.note(GYRO_CLIPPED)
 
     @cython.cfunc
     def judge(self, block: Block, sample: Sample, bias: Vector) -> None:
@@ -132,7 +135,7 @@ class Screen:
     @cython.cfunc
     @cython.inline
     def is_duplicate(self, gyro: Vector, accel: Vector) -> bool:
-        return same(gyro, self.gyro_activity.last) and same(accel, self.accel_activity.last)
+        return rarely(same(gyro, self.gyro_activity.last)) and same(accel, self.accel_activity.last)
 
     @cython.cfunc
     def is_accel_jolted(self) -> bool:
@@ -183,13 +186,13 @@ class Screen:
     def _take_gyro(self, sample: Sample, raw: Vector, bias: Vector) -> None:
         rate = self.gyro.apply(raw)
         squared = dot(rate, rate)
-        if squared < FASTEST_RATE * FASTEST_RATE:
-            sample.gyro = rate
-            self.gyro_activity.take(raw)
-            self.gyro_age_s = 0.0
-            self.gyro_like_degrees = False
-        else:
+        if rarely(not squared < FASTEST_RATE * FASTEST_RATE):
             self._skip_gyro(sample, squared, bias)
+            return
+        sample.gyro = rate
+        self.gyro_activity.take(raw)
+        self.gyro_age_s = 0.0
+        self.gyro_like_degrees = False
 
     @cython.cfunc
     def _skip_gyro(self, sample: Sample, squared: float, bias: Vector) -> None:
@@ -207,13 +210,17 @@ class Screen:
         accel = self.accel.apply(raw)
         squared = self.accel_size_squared = dot(accel, accel)
         sample.has_accel = FREE_FALL * FREE_FALL < squared < STRONGEST_ACCEL * STRONGEST_ACCEL
-        if sample.has_accel:
-            sample.accel = self.last_accel = accel
-            self.accel_activity.take(raw)
-            self.weightless_s = 0.0
+        if rarely(not sample.has_accel):
+            self._skip_accel(sample, raw, accel)
             return
+        sample.accel = self.last_accel = accel
+        self.accel_activity.take(raw)
+        self.weightless_s = 0.0
+
+    @cython.cfunc
+    def _skip_accel(self, sample: Sample, raw: Vector, accel: Vector) -> None:
         self.accel_activity.step_squared = 0.0
-        if squared <= FREE_FALL * FREE_FALL:
+        if self.accel_size_squared <= FREE_FALL * FREE_FALL:
             self.last_accel = accel
             self.weightless_s += sample.dt
             # Drivers send zeros for "no reading"; a falling sensor still has its noise.

@@ -5,6 +5,7 @@ from typing import Final
 
 import cython
 
+from marg_fusion.filters.common.branches import rarely
 from marg_fusion.pipeline.findings.tally import (
     GAP,
     STAMP_DISORDER,
@@ -27,6 +28,7 @@ LONGEST_LIKELY_PERIOD_S: Final = 2.2
 UNLIKELY_STEPS: Final = 32  # Slow steps in a row that prove it.
 GAP_PERIODS: Final = 4.0
 UNEVEN_SHARE: Final = 0.25  # Of the period: steps that depart from it by more are reported.
+EVEN_SHARE: Final = 0.09  # Those that depart by less need no look.
 ON_GRID_TICKS: Final = 0.125  # Jittery steps miss the multiples of any tick by 0.25 on average.
 HURRIED_SHARE: Final = 0.1  # Of the period.
 BURST_STEP_S: Final = 4e-4  # Samples that are stamped as a batch of them arrives come sooner.
@@ -49,6 +51,7 @@ class Clock:
     rewound: bool  # It went far back.
     has_wrong_unit: bool
     started: bool
+    is_even: bool
     latest_t: float
     previous_t: float
     deferred_s: float  # Time that the stamps have shown but the steps have not yet.
@@ -75,11 +78,43 @@ class Clock:
         self.longest_s = self.tick_s = self.off_grid = 0.0
         self.jumped = self.rewound = self.started = self.has_wrong_unit = False
         self.steps = self.stalled = self.trailing = self.hurried = self.slow = self.paced = 0
-        self.since_gap = LONGEST_BURST
+        self.since_gap, self.is_even = LONGEST_BURST, False
 
     @cython.cfunc
+    @cython.inline
     def advance(self, t: float, is_duplicate: bool) -> float:
         """The step in seconds up to the sample stamped `t`."""
+        step = t - self.latest_t
+        excess = step - self.period_s
+        if rarely(not (self.is_even and fabs(excess) < EVEN_SHARE * self.period_s)):
+            step = self._examine(t, is_duplicate)
+            self.is_even = self._is_even()
+            return step
+        # All that `_examine` would do with such a step.
+        self.latest_t = self.previous_t = t
+        self._follow_unevenness(excess)
+        self.period_s += PERIOD_WEIGHT * excess
+        return step
+
+    @cython.cfunc
+    def set_constant_dt(self, step_s: float) -> None:
+        self.constant_dt, self.is_even = step_s, False
+
+    @cython.cfunc
+    def _is_even(self) -> bool:
+        """The period has settled, and nothing is left to do about earlier faults."""
+        return (
+            self.steps == PERIOD_SAMPLES
+            and self.since_gap == LONGEST_BURST
+            and self.unevenness_s < EVEN_SHARE * self.period_s
+            and SHORTEST_LIKELY_PERIOD_S < self.period_s < JUMP_S
+            and self.stalled + self.hurried + self.slow + self.paced == 0
+            and self.constant_dt == self.deferred_s == 0.0
+            and not self.jumped
+        )
+
+    @cython.cfunc
+    def _examine(self, t: float, is_duplicate: bool) -> float:
         self.jumped = self.rewound = False
         self.gap_s = 0.0
         if not self.started and isfinite(t):
@@ -144,7 +179,7 @@ class Clock:
             step = max(step - (self.stalled - LONGEST_BURST) * self._period(), 0.0)
         covered = 1 + min(self.stalled, LONGEST_BURST)
         self.stalled = 0
-        is_lone_gap = self.steps >= SETTLED_STEPS and self._inspect(step, covered)
+        is_lone_gap: bool = self.steps >= SETTLED_STEPS and self._inspect(step, covered)
         if not is_lone_gap:
             is_early: bool = self.steps < SETTLED_STEPS
             self.steps = min(self.steps + covered, PERIOD_SAMPLES)
@@ -183,16 +218,21 @@ class Clock:
             self.paced = PACED_SAMPLES
         if step <= (GAP_PERIODS + covered) * self.period_s:
             self.since_gap = min(self.since_gap + 1, LONGEST_BURST)
-            self.unevenness_s += 0.01 * (fabs(step - self.period_s) - self.unevenness_s)
+            self._follow_unevenness(step - self.period_s)
             if self.unevenness_s > 0.4 * UNEVEN_SHARE * self.period_s and self.paced == 0:
                 self._judge_unevenness(step)
             return False
         if self.paced == 0:
             self.log.note(GAP)
             self.gap_s = step - self.period_s
-        is_lone = self.since_gap == LONGEST_BURST
+        is_lone: bool = self.since_gap == LONGEST_BURST
         self.since_gap = 0
         return is_lone
+
+    @cython.cfunc
+    @cython.inline
+    def _follow_unevenness(self, excess: float) -> None:
+        self.unevenness_s += 0.01 * (fabs(excess) - self.unevenness_s)
 
     @cython.cfunc
     def _judge_unevenness(self, step: float) -> None:

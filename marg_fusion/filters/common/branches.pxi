@@ -1,0 +1,2 @@
+cdef extern from *:
+    bint rarely "unlikely"(bint condition)

@@ -1,0 +1,3 @@
+"""`if rarely(condition):` has the compiler lay that branch out of every sample's way."""
+
+rarely = bool
