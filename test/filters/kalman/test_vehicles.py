@@ -97,6 +97,21 @@ def test_a_large_correction_is_slewed_and_counts_in_the_covariance(rate_hz):
     assert np.mean(tilt[1:][slewing] < 3 * tilt_deviation_deg(estimate)[1:][slewing]) > 0.9
 
 
+def test_a_gap_in_brisk_turning_is_bridged_without_a_jump():
+    t = clock(20)
+    recording = drive(t, 0, 3 * np.sin(2 * t), 0.6 * np.sin(3 * t), 0.8 * np.sin(2.5 * t + 1))
+    kept = (t < 10.3) | (t > 10.54)
+    t, gyro, accel = (column[kept] for column in recording.samples[:3])
+    poses = fuse(t, gyro, accel).orientation
+    held = rotation.multiply(
+        poses[:-1], rotation.from_rotation_vector(gyro[1:] * np.diff(t)[:, None])
+    )
+    assert np.degrees(rotation.angle_between(held, poses[1:]))[t[1:] > 5].max() < 2
+    errors = np.degrees(rotation.angle_between(poses, recording.truth[kept]))
+    assert errors[np.searchsorted(t, 10.55)] > 8  # At the newest rate.
+    assert errors[t > 11].max() < 4
+
+
 def test_the_platform_changes_live_without_a_jump():
     t = clock(60)
     recording = drive(t, *warehouse(t, 1))

@@ -6,6 +6,7 @@ from marg_fusion.filters.common.algebra import (
     about_vertical,
     accumulate,
     add,
+    conjugate,
     cross,
     diagonal,
     from_rotation_vector,
@@ -57,10 +58,23 @@ class Integrator:
     def integrate(self, sample: Sample) -> None:
         rate = transform(self.calibration, subtract(sample.gyro, self.interval.bias))
         turn = scaled(rate, sample.dt)
-        coning = scaled(cross(self.interval.rate, turn), sample.dt * (1.0 / 12.0))
-        self.attitude = multiply(self.attitude, from_rotation_vector(add(turn, coning)))
+        if sample.gap_s > 0.0:
+            self._bridge(turn, scaled(subtract(self.interval.rate, rate), 0.5 * sample.gap_s))
+        else:
+            coning = scaled(cross(self.interval.rate, turn), sample.dt * (1.0 / 12.0))
+            self.attitude = multiply(self.attitude, from_rotation_vector(add(turn, coning)))
         self.rotation = to_matrix(self.attitude)
         self.interval.take(sample, rate, self.rotation)
+
+    @cython.cfunc
+    def _bridge(self, turn: Vector, excess: Vector) -> None:
+        """Over a gap, the mean of the rates at its ends errs half as much as the newest does.
+
+        What that adds to `turn` is a guess, so it reaches the output as a correction.
+        """
+        likeliest = multiply(self.attitude, from_rotation_vector(add(turn, excess)))
+        self.attitude = multiply(self.attitude, from_rotation_vector(turn))
+        self.correct(multiply(likeliest, conjugate(self.attitude)), 0.0)
 
     @cython.cfunc
     @cython.inline
