@@ -7,7 +7,7 @@ import pytest
 from error_support import errors_deg
 
 from marg_fusion import create_filter
-from marg_fusion.simulation.driving import clock, drive
+from marg_fusion.simulation.driving import G, clock, drive
 
 
 def arm():
@@ -47,6 +47,25 @@ def test_the_advised_scale_includes_the_one_that_is_set():
 def test_wrong_axes_are_named(filter, axes):
     recording = arm()
     assert run(recording, recording.gyro, filter, gyro_axes=axes)[1].keys() == {"gyro_axes"}
+
+
+@pytest.mark.parametrize("filter", ["kalman", "madgwick"])
+def test_a_negated_gyro_is_named_on_gentle_hills(filter):
+    t = clock(90, 50)
+    recording = drive(t, 2, 0, 0.12 * np.sin(0.6 * t), 0.05 * np.sin(0.9 * t), noise=(0.005, 0.5))
+    assert "gyro_axes" in run(recording, -recording.gyro, filter)[1]
+    assert "gyro_axes" not in run(recording, recording.gyro, filter)[1]
+
+
+@pytest.mark.parametrize("arm_m", [0.3, 1.0, 2.0])
+@pytest.mark.parametrize("swing_rad", [0.2, 0.8])
+def test_a_swing_that_leans_the_force_the_other_way_is_no_negated_gyro(arm_m, swing_rad):
+    t, pulsation = clock(60, 50), np.sqrt(2 * G / arm_m)
+    roll = swing_rad * np.sin(pulsation * t)
+    place = arm_m * np.c_[0 * t, np.sin(roll), -np.cos(roll)]
+    shake = np.gradient(np.gradient(place, t, axis=0), t, axis=0)
+    recording = drive(t, roll=roll, shake=shake)
+    assert "gyro_axes" not in run(recording, recording.gyro)[1]
 
 
 @pytest.mark.parametrize("rate_hz", [20, 200])

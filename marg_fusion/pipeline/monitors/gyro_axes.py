@@ -12,6 +12,7 @@ from marg_fusion.filters.common.algebra import GRAVITY, blend, dot, norm, scaled
 from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.pipeline.monitors.field_axes import FieldAxes
+from marg_fusion.pipeline.monitors.gyro_sign import GyroSign
 
 STRAY_FORCE: Final = 0.2  # In g; a force further from gravity's size is no witness.
 TILTED: Final = 0.3  # In g, from the recent mean; vehicles that stay level are not judged.
@@ -25,15 +26,24 @@ ENOUGH_PAIRS: Final = 40
 class GyroAxes:
     as_read: FieldAxes
     negated: FieldAxes
+    sign: GyroSign
+    is_wrong: bool
     mean_force: Vector
     tilted_s: float  # For how much longer readings are taken.
 
     def __init__(self) -> None:
         self.as_read, self.negated = FieldAxes(EXPLAINED_MISFIT), FieldAxes()
+        self.sign, self.is_wrong = GyroSign(), False
         self.mean_force, self.tilted_s = (0.0, 0.0, 0.0), 0.0
 
     @cython.cfunc
+    def judge(self) -> None:
+        self.as_read.judge(self.negated)
+        self.is_wrong = self.as_read.is_wrong or self.sign.is_wrong
+
+    @cython.cfunc
     def take(self, block: Block, turn_rad: Vector, is_blurred: bool) -> None:
+        self.sign.take(block, turn_rad, is_blurred)
         if self.as_read.pairs > ENOUGH_PAIRS:
             return
         if dot(self.mean_force, self.mean_force) == 0.0:

@@ -314,11 +314,11 @@ class Monitor:
 
     @cython.cfunc
     def _judge_axes(self) -> None:
-        was_wrong, was_gyro_wrong = self.axes.is_wrong, self.gyro_axes.as_read.is_wrong
+        was_wrong, was_gyro_wrong = self.axes.is_wrong, self.gyro_axes.is_wrong
         self.axes.judge(self.axes)
-        self.gyro_axes.as_read.judge(self.gyro_axes.negated)
+        self.gyro_axes.judge()
         self._note(MAG_AXES, self.axes.is_wrong, was_wrong)
-        self._note(GYRO_AXES, self.gyro_axes.as_read.is_wrong, was_gyro_wrong)
+        self._note(GYRO_AXES, self.gyro_axes.is_wrong, was_gyro_wrong)
 
     @cython.cfunc
     def _note(self, fault: cython.int, is_wrong: bool, was_wrong: bool) -> None:
