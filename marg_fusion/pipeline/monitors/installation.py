@@ -20,10 +20,12 @@ from marg_fusion.filters.common.algebra import (
     scaled,
     subtract,
     to_matrix,
+    transform,
+    transform_back,
     unit,
 )
 from marg_fusion.filters.common.blocks import Block
-from marg_fusion.filters.common.shapes import Vector
+from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kernel import Kernel
 from marg_fusion.pipeline.findings.tally import GYRO_GAIN, MOUNTING, FaultLog
 
@@ -31,7 +33,7 @@ HARMLESS_GAIN: Final = 0.03  # Within the data sheet of a cheap gyro.
 GAIN_DEVIATIONS: Final = 3.0
 ALIGNED_SINE: Final = 0.28  # 16° of yaw.
 UPRIGHT_COSINE: Final = 0.85  # 32°; more than a ramp or a climb leans the mean force.
-SQUARE_COSINE: Final = 0.9  # The fit is good to some 25°, so it only chooses among the axes.
+SQUARE_COSINE: Final = 0.9  # The fit is good to some 25°, so it only chooses among axes.
 TELLING_ROLL_M: Final = 1.0
 FIRST_GUESS: Final = (1.0, 0.2, 0.3)  # x, unless that is upright.
 CHANGE_MEMORY_S: Final = 1.0
@@ -42,9 +44,9 @@ LEAST_SHARE: Final = 0.4  # Of the wheels' changes, that the sensor must feel.
 
 
 @cython.cfunc
-def level_axis(direction: Vector, up: Vector) -> Vector:
-    """The sensor's axis that is nearest to the level part of a direction."""
-    return nearest_axis(cross(cross(up, direction), up))
+def level_axis(direction: Vector, up: Vector, axes: Matrix) -> Vector:
+    """The one of `axes`, or its opposite, that is nearest to the level part of a direction."""
+    return transform_back(axes, nearest_axis(transform(axes, cross(cross(up, direction), up))))
 
 
 @cython.final
@@ -94,12 +96,12 @@ class WheelCourse:
         self.joint_power += weight * weight * power * dot(self.felt, self.felt)
 
     @cython.cfunc
-    def is_sure(self) -> bool:
+    def is_sure(self, axes: Matrix) -> bool:
         size = norm(self.forward)
         return (
             size * size > TELLING_BLOCKS * self.joint_power
             and size > LEAST_SHARE * max(self.wheels_power, TELLING_BLOCKS)
-            and dot(self.forward, level_axis(self.forward, self.up)) > SQUARE_COSINE * size
+            and dot(self.forward, level_axis(self.forward, self.up, axes)) > SQUARE_COSINE * size
         )
 
 
@@ -120,18 +122,18 @@ class Installation:
             self.log.note(GYRO_GAIN)
         elif fabs(survey.gain - 1.0) + survey.gain_deviation < HARMLESS_GAIN:
             self.log.retract(GYRO_GAIN)
-        wheels = self.wheels
+        wheels, axes = self.wheels, aids.wheel_axes
         if aids.speed.readings > 0:
             wheels.take(block, kernel, aids.speed.value)
         if survey.knows_course and not wheels.goes_sideways:
-            is_back: bool = wheels.is_sure() and dot(survey.forward, wheels.forward) < 0.0
+            is_back: bool = wheels.is_sure(axes) and dot(survey.forward, wheels.forward) < 0.0
             self._judge(scaled(survey.forward, -1.0 if is_back else 1.0), survey.up, aids)
         elif wheels.rolled_m > TELLING_ROLL_M:
             up = unit(wheels.up)
-            if wheels.is_sure():
-                self._judge(level_axis(wheels.forward, up), up, aids)
-            elif dot(up, aids.wheel_axes[2]) < UPRIGHT_COSINE:
-                self._judge(level_axis(FIRST_GUESS, up), up, aids)
+            if wheels.is_sure(axes):
+                self._judge(level_axis(wheels.forward, up, axes), up, aids)
+            elif dot(up, axes[2]) < UPRIGHT_COSINE:
+                self._judge(level_axis(transform_back(axes, FIRST_GUESS), up, axes), up, aids)
 
     @cython.cfunc
     def _judge(self, forward: Vector, up: Vector, aids: AidChannels) -> None:
