@@ -56,7 +56,7 @@ ORDERS = {
     "engine live smoother batch",
     "filters/kalman": "common attitude readings tilt heading filter spec __init__",
     "filters/kalman/tilt": "strapdown mixture upright platforms measurements course "
-    "gyro_gain hypothesis bank aided_bank aided_tilt",
+    "gyro_gain history hypothesis bank aided_bank aided_tilt",
 }
 
 

@@ -64,6 +64,19 @@ def test_without_wheels_a_sensor_along_the_track_needs_no_word(rpy_deg):
     assert "mounting" not in keys(estimate)
 
 
+@pytest.mark.parametrize("yaw_deg", [12, 40, 78, 90])
+def test_once_the_course_is_found_the_mounting_costs_nothing(yaw_deg):
+    """A start under way, with the first braking and the first turn together."""
+    t = clock(70, 50)
+    speed = line(t, 12, 20, 20, 10, 40, 10, 48, 18)
+    recording = drive(t, speed, line(t, 14, 0, 17, -0.15, 35, -0.15, 38, 0), noise=(0.004, 0.2))
+    aligned, turned = (
+        errors_deg(fuse(*each.samples, platform="ground"), each)[0][t > 20].max()
+        for each in (mounted(recording, (0, 0, yaw)) for yaw in (0, yaw_deg))
+    )
+    assert turned < aligned + 1
+
+
 def test_the_advice_replaces_a_wrong_declaration():
     estimate = fuse(*mounted(town(), (0, 0, 90)).samples, mounting_rpy=(0, 0, 0.5))
     assert degrees_between(advised_rpy(estimate.findings), (0, 0, 90)) < 0.01
@@ -95,6 +108,20 @@ def test_with_wheels_the_mounting_is_blamed_and_not_the_odometry(rpy_deg):
     assert degrees_between(advised_rpy(estimate.findings), rpy_deg) < 0.01
     to_wheels = rotation.single_to_rpy(rotation.conjugate(rotation.from_rpy(np.radians(rpy_deg))))
     assert not fuse(*samples, **odometry, wheels_rpy=to_wheels).findings
+
+
+@pytest.mark.parametrize("rpy", [(0, 0, 0.4), (np.pi, 0.2, 2.0)])
+def test_wheels_that_are_declared_askew_draw_no_finding_at_any_time(rpy):
+    t = clock(30)
+    speed = line(t, 0, 5, 15, 20)
+    gyro, accel = (
+        rotation.rotate(rotation.from_rpy(rpy), readings)
+        for readings in drive(t, speed, 0.05, noise=(0.003, 0.1)).samples[1:3]
+    )
+    live, odometry = create_filter(use_mag=False, wheels_rpy=rpy), wheels(t, speed, 0.05)
+    for rows in np.split(np.arange(len(t)), 30):
+        aids = {name: readings[rows] for name, readings in odometry.items()}
+        assert "mounting" not in keys(live.run(t[rows], gyro[rows], accel[rows], **aids))
 
 
 def test_a_short_drive_with_the_board_on_its_side(shared):

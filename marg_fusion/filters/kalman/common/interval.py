@@ -112,6 +112,20 @@ class Interval:
         self.kick = add(self.kick, kick)
 
     @cython.cfunc
+    def copy(self, other: "Interval") -> None:
+        """Take all that a filter is stepped on."""
+        self.first, self.last = other.first, other.last
+        self.bias, self.scale = other.bias, other.scale
+        self.span_s, self.samples, self.unread_s = other.span_s, other.samples, other.unread_s
+        self.rotation, self.rotation_by_x = other.rotation, other.rotation_by_x
+        self.rotation_by_y, self.rotation_by_z = other.rotation_by_y, other.rotation_by_z
+        self.turn, self.kick, self.travel = other.turn, other.kick, other.travel
+        self.rate_energy, self.aliasing_variance = other.rate_energy, other.aliasing_variance
+        self.unseen_turn = other.unseen_turn
+        self.rest_rate, self.rest_weight = other.rest_rate, other.rest_weight
+        self.rest_accel_density, self.rest_is_news = other.rest_accel_density, other.rest_is_news
+
+    @cython.cfunc
     def is_unread(self) -> bool:
         """The force is mostly a guess, which says nothing of tilt."""
         return self.unread_s > 0.5 * self.span_s

@@ -28,6 +28,7 @@ from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.tilt.course import Course
 from marg_fusion.filters.kalman.tilt.gyro_gain import TUMBLING, GyroGain
+from marg_fusion.filters.kalman.tilt.history import History
 from marg_fusion.filters.kalman.tilt.hypothesis import Hypothesis
 from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import Nonholonomic
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
@@ -36,14 +37,14 @@ from marg_fusion.filters.kalman.tilt.strapdown import GYRO_BIAS, LINEAR_TILT_RAD
 from marg_fusion.filters.survey import Survey
 
 # The weights are less sure than they look, so disagreement is weighed by this power of them.
-TEMPERING: Final = 0.35
+TEMPERING: Final = 0.3
 LARGE_BIAS: Final = 0.035  # rad/s of bias that make a filter's account e times less likely.
 NEGLIGIBLE: Final = 1e-6  # A weight.
 ASTRAY_COSINE: Final = 0.7  # A negligible filter that is further off than this starts again.
 TRAVEL_SPEED: Final = 3.0  # m/s by which a speed must be sure to exceed zero to forbid rest.
 MISLED_TILT_RAD: Final = 0.12  # When the gyro's gain is found to be far off.
 TUMBLING_COST_PER_S: Final = 3.0  # A vehicle does not tumble; a gyro's error then fakes travel.
-NEW_COURSE_DOUBT: Final = 10.0  # Its cost, if it leaves as much unexplained as it explains.
+NEW_COURSE_COST: Final = 1.0  # It was chosen to fit the very intervals that it is then scored on.
 NEW_COURSE_COST_PER_S: Final = 3.0  # At rest; a tilt that the gyro missed fakes a course.
 # The user is told of a course that the bank has long believed in, and that is far past doubt.
 TRACK_MEMORY_S: Final = 20.0
@@ -60,6 +61,7 @@ class Bank(Mixture):
     hypotheses: list[Hypothesis]
     on_course: list[Hypothesis]  # Those that need the direction of travel found for them.
     course: Course
+    history: History
     gain: GyroGain
     survey: Survey
     track_weight: float  # The recent weight of `on_course`.
@@ -75,6 +77,7 @@ class Bank(Mixture):
             self.hypotheses[i] for i in range(len(models)) if type(models[i].motion) is Track
         ]
         self.course, self.gain, self.survey = Course(), GyroGain(), Survey()
+        self.history = History()
 
     @cython.cfunc
     def start(
@@ -82,12 +85,13 @@ class Bank(Mixture):
     ) -> None:
         each: Hypothesis
         self.course.forget()
+        self.history.forget()
         self.gain.forget()
         self.survey.forget()
         self.track_weight, self.travel = 0.0, (0.0, 0.0, 0.0)
         for each in self.on_course:
             track: Nonholonomic = each.motion  # type: ignore[assignment]
-            track.frame = self.course.axes
+            track.mount(self.course.axes, 0.0)
         for each in self.hypotheses:
             each.start(attitude, tilt_variance, bias, bias_deviation)
             each.recent_evidence = each.lasting_evidence = 0.0
@@ -99,6 +103,7 @@ class Bank(Mixture):
         each: Hypothesis
         for each in self.hypotheses:
             each.set_bias(bias, deviation)
+        self.history.forget()
 
     @cython.cfunc
     def reverse(self) -> None:
@@ -106,6 +111,7 @@ class Bank(Mixture):
         for each in self.hypotheses:
             each.reverse()
         self.course.reverse()
+        self.history.forget()
         self.expected_bias = scaled(self.expected_bias, -1.0)
         self._mix()
 
@@ -113,6 +119,8 @@ class Bank(Mixture):
     def step(self, interval: Interval, learns_bias: bool) -> None:
         each: Hypothesis
         deviation = largest_deviation(self.bias_covariance) if learns_bias else 0.0
+        if len(self.on_course) > 0:
+            self._remember(interval, deviation)
         for each in self.hypotheses:
             is_sound = each.step(interval, learns_bias)
             cosine = dot(to_matrix(each.state.attitude)[2], to_matrix(interval.last)[2])
@@ -123,8 +131,17 @@ class Bank(Mixture):
                     self.gain.forget()
         self._follow_gain(interval, deviation)
         if len(self.on_course) > 0:
-            self._follow_course(interval, deviation)
+            self._follow_course(interval, deviation, learns_bias)
         self._mix()
+
+    @cython.cfunc
+    def _remember(self, interval: Interval, bias_deviation: float) -> None:
+        each: Hypothesis
+        moment = self.history.add(interval)
+        moment.tilt_variance, moment.bias_deviation = self.tilt_variance, bias_deviation
+        moment.evidence = 0.0
+        for each in self.hypotheses:
+            moment.evidence += each.weight * each.lasting_evidence
 
     @cython.cfunc
     def _follow_gain(self, interval: Interval, bias_deviation: float) -> None:
@@ -136,6 +153,8 @@ class Bank(Mixture):
             return
         is_new = gain.follow(state, interval, learner.gyro.scale_error, learner.motion.across.power)
         self.survey.gain, self.survey.gain_deviation = 1.0 + gain.excess, gain.deviation
+        if is_new:
+            self.history.forget()
         attitude, variance = state.attitude, MISLED_TILT_RAD**2
         for each in self.hypotheses:
             if is_new:
@@ -147,24 +166,21 @@ class Bank(Mixture):
                 each.state.scale = state.scale if gain.is_free else diagonal(0.0, 0.0, 0.0)
 
     @cython.cfunc
-    def _follow_course(self, interval: Interval, bias_deviation: float) -> None:
+    def _follow_course(self, interval: Interval, bias_deviation: float, learns_bias: bool) -> None:
         each: Hypothesis
         course, span_s = self.course, interval.span_s
+        course.follow_up(interval)
         is_settled: bool = self.survey.knows_course and course.contrast > SETTLED_CONTRAST
         if is_settled or self.gain.tumbling > TUMBLING:
             course.is_running = False
         elif course.step(interval, bias_deviation):
-            # On its new course a filter is as good as the rest, less the doubt in that course.
-            recent = lasting = -NEW_COURSE_DOUBT * course.unexplained / (course.contrast + 1e-9)
-            for each in self.hypotheses:
-                recent += each.weight * each.recent_evidence
-                lasting += each.weight * each.lasting_evidence
             for each in self.on_course:
-                if each.follow(course, interval, bias_deviation):
-                    each.recent_evidence = max(each.recent_evidence, recent)
-                    each.lasting_evidence = max(each.lasting_evidence, lasting)
+                track: Nonholonomic = each.motion  # type: ignore[assignment]
+                track.mount(course.axes, course.deviation_rad)
+                each.replay(self.history, learns_bias)
+                each.lasting_evidence -= NEW_COURSE_COST if course.axes_cost > 0.0 else 0.0
         weight, cost = 0.0, TUMBLING_COST_PER_S * self.gain.tumbling**2
-        is_new: bool = course.axes[0][0] < 1.0 and not self.survey.knows_course
+        is_new: bool = course.axes_cost > 0.0 and not self.survey.knows_course
         if is_new and interval.rest_weight > 0.0:
             cost += NEW_COURSE_COST_PER_S
         for each in self.on_course:

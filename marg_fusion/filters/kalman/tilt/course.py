@@ -32,6 +32,7 @@ from marg_fusion.filters.common.error_state import SMALL, ErrorState
 from marg_fusion.filters.common.shapes import Matrix, Quaternion, Vector
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
+from marg_fusion.filters.kalman.tilt.measurements.nonholonomic import MOUNTING_RAD, USUAL_SURGE
 from marg_fusion.filters.kalman.tilt.strapdown import LINEAR_TILT_RAD
 
 # Pairs of states, forward and to the left, half way through the last interval.
@@ -62,11 +63,16 @@ MEMORY_S: Final = 100.0
 # A tilt that the gyro missed looks like acceleration, but a vehicle that accelerates also sways.
 SWAY_RATE: Final = 0.002  # rad/s
 RECENT_S: Final = 5.0
-# A direction is refuted by so much χ², plus a share of what none explains,
+# The innovations are neither white nor Gaussian, so a direction costs its χ² over the sum of this
+# and the χ² that none explains. It costs more if it is not x; most sensors are mounted square.
 REFUTING: Final = 20.0
-UNEXPLAINED_SHARE: Final = 1.0
-# but not by a smaller angle than the bank's own states take up. These are sines.
-TOLERATED_YAW: Final = 0.24
+SQUARE_COST: Final = 0.2
+ASKEW_COST: Final = 0.4
+CHANGE_COST: Final = 0.2
+DEVIATION_COST: Final = 0.03  # Of a direction that is one deviation off the likeliest.
+WIDEST_DEVIATION_RAD: Final = 0.1
+# The bank's own states take up smaller angles than these, which are sines.
+TOLERATED_YAW: Final = 0.08
 TOLERATED_PITCH: Final = 0.35
 TOLERATED_ROLL: Final = 0.55
 
@@ -75,7 +81,8 @@ TOLERATED_ROLL: Final = 0.55
 @cython.cclass
 class Course:
     axes: Matrix  # Rows: the vehicle's forward (or backward), left and up, in the sensor's axes.
-    is_square: bool  # The first of those is an axis of the sensor.
+    axes_cost: float  # For not being x.
+    deviation_rad: float  # As it was known when they were chosen; 0 if they are square.
     errors: ErrorState
     slip: NoiseLevel
     surge: NoiseLevel
@@ -104,15 +111,15 @@ class Course:
 
     @cython.cfunc
     def forget(self) -> None:
-        self.axes, self.is_square = diagonal(1.0, 1.0, 1.0), True
+        self.axes, self.axes_cost, self.deviation_rad = diagonal(1.0, 1.0, 1.0), 0.0, 0.0
         self.up = self.reference = self.misses = self.recent_misses = (0.0, 0.0, 0.0)
         self.late_kick = self.bias = (0.0, 0.0, 0.0)
         self.age_s = self.rest_s = self.unexplained = self.contrast = self.sine = 0.0
         self.cosine, self.is_running = 1.0, False
 
     @cython.cfunc
-    def step(self, interval: Interval, bias_deviation: float) -> bool:
-        """True if `axes` have changed."""
+    def follow_up(self, interval: Interval) -> None:
+        """Call this for every interval, even while the search rests."""
         span_s = interval.span_s
         force = unit(transform_back(interval.rotation, interval.kick))
         if not self.misses[2] < 1e30:  # It has run wild, on junk.
@@ -122,6 +129,11 @@ class Course:
         self.age_s += span_s
         self.up = unit(blend(self.up, force, min(span_s / min(self.age_s, UP_MEMORY_S), 1.0)))
         self.reference = unit(cross(cross(self.up, self.reference), self.up))
+
+    @cython.cfunc
+    def step(self, interval: Interval, bias_deviation: float) -> bool:
+        """True if `axes` have changed."""
+        span_s = interval.span_s
         up = unit(transform(interval.rotation, self.up))
         if not up[2] > 0.0:
             self.is_running = False
@@ -152,7 +164,7 @@ class Course:
         errors.widen(LEAK, 2, (GRAVITY * LINEAR_TILT_RAD) ** 2)
         errors.widen(DRIFT, 2, (GRAVITY * min(bias_deviation, FIRST_BIAS)) ** 2)
         errors.widen(ARM, 1, FIRST_ARM_M**2)
-        self.slip.power = self.surge.power = FIRST_SLIP**2
+        self.slip.power, self.surge.power = FIRST_SLIP**2, USUAL_SURGE**2
         self.attitude, self.bias = interval.first, interval.bias
         self.ahead = transform(interval.rotation, self.reference)
         self.late_kick, self.is_running = (0.0, 0.0, 0.0), True
@@ -245,32 +257,34 @@ class Course:
 
     @cython.cfunc
     def _choose_axes(self) -> bool:
-        """Keep them until they are refuted. Most sensors are mounted square, so prefer that."""
-        is_upright: bool = dot(self.axes[2], self.up) ** 2 > 1.0 - TOLERATED_ROLL**2
-        if is_upright and not self._is_refuted(self.axes[0], REFUTING):
+        """The cheapest of x, the nearest axis and the likeliest direction, if worth a change."""
+        sharpness = self.contrast / (REFUTING + self.unexplained)
+        forward, axes_cost, least = self.forward(), ASKEW_COST, ASKEW_COST
+        square = nearest_axis(forward)
+        cost = self._misfit(square, sharpness) + SQUARE_COST
+        if cost < least:
+            forward, axes_cost, least = square, SQUARE_COST, cost
+        cost = self._misfit((1.0, 0.0, 0.0), sharpness)
+        if cost < least:
+            forward, axes_cost, least = (1.0, 0.0, 0.0), 0.0, cost
+        deviation_rad = min(sqrt(DEVIATION_COST / (sharpness + 1e-9)), WIDEST_DEVIATION_RAD)
+        if (
+            self._misfit(self.axes[0], sharpness) + self.axes_cost < least + CHANGE_COST
+            and dot(self.axes[2], self.up) ** 2 > 1.0 - TOLERATED_ROLL**2
+            and self.deviation_rad < deviation_rad + MOUNTING_RAD  # Or it is now known far better.
+        ):
             return False
-        forward: Vector = (1.0, 0.0, 0.0)
-        likeliest = self.forward() if self.is_telling() else self.reference
-        if self._is_refuted(forward, 0.5 * REFUTING):
-            forward = nearest_axis(likeliest)
-        self.is_square = not self._is_refuted(forward, 0.5 * REFUTING)
-        if not self.is_square:
-            forward = likeliest
         left = unit(cross(self.up, forward))
-        self.axes = forward, left, cross(forward, left)
+        self.axes, self.axes_cost = (forward, left, cross(forward, left)), axes_cost
+        self.deviation_rad = deviation_rad if axes_cost == ASKEW_COST else 0.0
         return True
 
     @cython.cfunc
-    def _is_refuted(self, direction: Vector, gate: float) -> bool:
+    def _misfit(self, direction: Vector, sharpness: float) -> float:
+        if dot(direction, self.up) ** 2 > TOLERATED_PITCH**2:
+            return 1e30
         sine_squared = dot(direction, cross(self.up, self.forward())) ** 2
-        return dot(direction, self.up) ** 2 > TOLERATED_PITCH**2 or (
-            sine_squared > TOLERATED_YAW**2
-            and self.contrast * sine_squared > gate + UNEXPLAINED_SHARE * self.unexplained
-        )
-
-    @cython.cfunc
-    def is_telling(self) -> bool:
-        return self.contrast > REFUTING
+        return sharpness * max(sine_squared - TOLERATED_YAW**2, 0.0)
 
     @cython.cfunc
     def forward(self) -> Vector:

@@ -1,30 +1,23 @@
 """One filter of the bank: an inertial state, a model of motion, and how well that has done."""
 
-from math import log, sqrt
+from math import log
 from typing import Any, Final
 
 import cython
 
 from marg_fusion.filters.common.algebra import (
-    GRAVITY,
-    add,
-    cross,
     diagonal,
     dot,
-    multiply,
     outer,
     subtract,
-    transform_back,
-    unit,
 )
-from marg_fusion.filters.common.pose import to_upright
 from marg_fusion.filters.common.rest.detector import GATE
 from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
 from marg_fusion.filters.kalman.common.zero_rate import measure_bias
-from marg_fusion.filters.kalman.tilt.course import DRIFT, LEAK, SPEED, Course
+from marg_fusion.filters.kalman.tilt.history import History
 from marg_fusion.filters.kalman.tilt.measurements.bounded_velocity import BoundedVelocity
 from marg_fusion.filters.kalman.tilt.measurements.gate import VelocityGate
 from marg_fusion.filters.kalman.tilt.measurements.gnss_velocity import GnssVelocity
@@ -53,8 +46,6 @@ WILD_GYRO_BIAS: Final = 1.5  # rad/s
 WILD_ACCEL_BIAS: Final = 3.0  # m/s²
 WILD_SCALE: Final = 2.0
 LEAST_SCALE: Final = -0.8
-SAME_COURSE_COSINE: Final = 0.9995
-COURSE_MARGIN: Final = 2.0  # Multiplies the variance of a tilt that is taken over.
 
 
 @cython.cfunc
@@ -68,7 +59,8 @@ def motion_for(model: Any, readings: Any) -> MotionModel:
             wheels.readings, track = readings, wheels
         track.vertical, track.surge = NoiseLevel(*motion.vertical), NoiseLevel(*motion.surge)
         track.cruise_speed, track.speed_density = motion.cruise_speed, motion.speed_noise**2
-        track.lever_prior_m, track.frame = motion.lever_m, diagonal(1.0, 1.0, 1.0)
+        track.lever_prior_m = motion.lever_m
+        track.mount(diagonal(1.0, 1.0, 1.0), 0.0)
         return track
     if isinstance(motion, Drag):
         drag: RotorDrag = RotorDrag(across, model.first_speed)
@@ -120,31 +112,15 @@ class Hypothesis:
         self.motion.start(self.state)
 
     @cython.cfunc
-    def follow(self, course: Course, interval: Interval, bias_deviation: float) -> bool:
-        """Take the course's axes. True if it has had to start afresh, from the course's estimate.
-
-        All that it had learnt on a wrong course is wrong.
-        """
-        track: Nonholonomic = self.motion  # type: ignore[assignment]
-        is_turned: bool = dot(track.frame[0], course.axes[0]) ** 2 < SAME_COURSE_COSINE**2
-        track.frame = course.axes
-        if is_turned and not course.is_telling():
-            track.start(self.state)
-        elif is_turned:
-            errors = course.errors
-            tilt = to_upright(unit(subtract((0.0, 0.0, GRAVITY), course.in_world(LEAK))))
-            variance = max(errors.variance(LEAK), errors.variance(LEAK + 1)) / GRAVITY**2
-            drift = cross(course.in_world(DRIFT), (0.0, 0.0, 1.0 / (GRAVITY * interval.span_s)))
-            bias = add(interval.bias, transform_back(interval.rotation, drift))
-            self.start(
-                multiply(tilt, interval.last), COURSE_MARGIN * variance, bias, bias_deviation
-            )
-            east, north, _ = add(course.in_world(SPEED), course.late_kick)
-            track.set_velocity(
-                self.state, (east, north, 0.0), sqrt(max(errors.variance(SPEED), 0.0))
-            )
-        track.forget_mounting(self.state, course.is_square)
-        return is_turned and course.is_telling()
+    def replay(self, history: History, learns_bias: bool) -> None:
+        """Start again from what the bank knew at the oldest moment, and catch up."""
+        moment = history.at(0)
+        first = moment.interval
+        self.start(first.first, 0.5 * moment.tilt_variance, first.bias, moment.bias_deviation)
+        self.recent_evidence, self.lasting_evidence = 0.0, moment.evidence
+        place: cython.int
+        for place in range(history.count):
+            self.step(history.at(place).interval, learns_bias)
 
     @cython.cfunc
     def set_bias(self, bias: Vector, deviation: float) -> None:

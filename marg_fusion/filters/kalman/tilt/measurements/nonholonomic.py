@@ -28,7 +28,7 @@ MOUNTING: Final = VEHICLE  # Two states: rad by which the course is left of and 
 LEVER: Final = VEHICLE + 2  # m by which the sensor is ahead of the axle that does not steer.
 
 MOUNTING_RAD: Final = 0.03
-FOUND_MOUNTING_RAD: Final = 0.1  # Of a frame that is not square with the sensor.
+USUAL_SURGE: Final = 1.5  # m/s²
 SPEED_PER_SLIP: Final = 0.2  # 1/s
 
 
@@ -39,6 +39,7 @@ class Nonholonomic(MotionModel):
     cruise_speed: float
     speed_density: float
     lever_prior_m: float
+    mounting_prior_rad: float
     left_rad: float
     up_rad: float
     lever_m: float
@@ -49,26 +50,19 @@ class Nonholonomic(MotionModel):
         MotionModel.start(self, state)
         self.holds_course = True
         self.surge.power = self.first_speed**2
-        self.set_velocity(state, (0.0, 0.0, 0.0), self.cruise_speed)
-        self.forget_mounting(state, True)
-        self.lever_m = self.sideways_speed = 0.0
-        state.errors.reset(LEVER, 1, self.lever_prior_m)
+        self.left_rad = self.up_rad = self.lever_m = self.sideways_speed = 0.0
+        errors, forward = state.errors, rotate(state.attitude, self.frame[0])
+        errors.widen_block(VELOCITY, outer(scaled(forward, self.cruise_speed)))
+        errors.reset(MOUNTING, 2, self.mounting_prior_rad)
+        errors.widen(MOUNTING + 1, 1, forward[2] * forward[2])  # A slope, or the mounting.
+        errors.reset(LEVER, 1, self.lever_prior_m)
 
     @cython.final
     @cython.cfunc
-    def set_velocity(self, state: Strapdown, velocity: Vector, speed_deviation: float) -> None:
-        state.velocity = velocity
-        state.errors.reset(VELOCITY, 3, 2.0 * self.first_speed)
-        forward = rotate(state.attitude, self.frame[0])
-        state.errors.widen_block(VELOCITY, outer(scaled(forward, speed_deviation)))
-
-    @cython.final
-    @cython.cfunc
-    def forget_mounting(self, state: Strapdown, is_square: bool) -> None:
-        self.left_rad = self.up_rad = 0.0
-        state.errors.reset(MOUNTING, 2, MOUNTING_RAD if is_square else FOUND_MOUNTING_RAD)
-        rise = rotate(state.attitude, self.frame[0])[2]  # A slope, or the mounting.
-        state.errors.widen(MOUNTING + 1, 1, rise * rise)
+    def mount(self, frame: Matrix, deviation_rad: float) -> None:
+        """For the next start."""
+        self.frame = frame
+        self.mounting_prior_rad = sqrt(MOUNTING_RAD**2 + deviation_rad * deviation_rad)
 
     @cython.cfunc
     def update(self, state: Strapdown) -> None:
@@ -96,7 +90,9 @@ class Nonholonomic(MotionModel):
         state.observe_tilt(cross(force, forward))
         errors.jacobian[ACCEL_BIAS] = -dot(forward, forward)
         innovation = errors.innovate(GRAVITY * forward[2] - dot(forward, force))
-        state.update(self.surge.follow(innovation * innovation, state.span_s))
+        # While tilt is unsure, it absorbs acceleration that the innovation then does not show.
+        hidden = min(errors.state_variance, USUAL_SURGE**2)
+        state.update(self.surge.follow(innovation * innovation + hidden, state.span_s))
 
     @cython.final
     @cython.cfunc
