@@ -44,7 +44,6 @@ ASTRAY_COSINE: Final = 0.7  # A negligible filter that is further off than this 
 TRAVEL_SPEED: Final = 3.0  # m/s by which a speed must be sure to exceed zero to forbid rest.
 MISLED_TILT_RAD: Final = 0.12  # When the gyro's gain is found to be far off.
 TUMBLING_COST_PER_S: Final = 3.0  # A vehicle does not tumble; a gyro's error then fakes travel.
-NEW_COURSE_COST: Final = 1.0  # It was chosen to fit the very intervals that it is then scored on.
 NEW_COURSE_COST_PER_S: Final = 3.0  # At rest; a tilt that the gyro missed fakes a course.
 # The user is told of a course that the bank has long believed in, and that is far past doubt.
 TRACK_MEMORY_S: Final = 20.0
@@ -94,7 +93,7 @@ class Bank(Mixture):
             track.mount(self.course.axes, 0.0)
         for each in self.hypotheses:
             each.start(attitude, tilt_variance, bias, bias_deviation)
-            each.recent_evidence = each.lasting_evidence = 0.0
+            each.recent_evidence = each.lasting_evidence = each.doubt = 0.0
         self.expected_bias = bias
         self._mix()
 
@@ -178,13 +177,13 @@ class Bank(Mixture):
                 track: Nonholonomic = each.motion  # type: ignore[assignment]
                 track.mount(course.axes, course.deviation_rad)
                 each.replay(self.history, learns_bias)
-                each.lasting_evidence -= NEW_COURSE_COST if course.axes_cost > 0.0 else 0.0
         weight, cost = 0.0, TUMBLING_COST_PER_S * self.gain.tumbling**2
         is_new: bool = course.axes_cost > 0.0 and not self.survey.knows_course
         if is_new and interval.rest_weight > 0.0:
             cost += NEW_COURSE_COST_PER_S
         for each in self.on_course:
             each.recent_evidence -= cost * span_s
+            each.doubt = course.doubt()
             weight += each.weight
             velocity = rotate(conjugate(each.state.attitude), each.state.velocity)
             self.travel = add(self.travel, scaled(velocity, each.weight * span_s))
@@ -203,8 +202,8 @@ class Bank(Mixture):
         each: Hypothesis
         best = -1e300
         for each in self.hypotheses:
-            sharpness = -log(each.state.tilt_variance() + 1e-6)  # Inverse-variance weighting.
-            each.weight = each.log_prior + each.recent_evidence + each.lasting_evidence + sharpness
+            each.weight = each.log_prior - each.doubt + each.recent_evidence + each.lasting_evidence
+            each.weight -= log(each.state.tilt_variance() + 1e-6)  # Inverse-variance weighting.
             each.weight -= norm(subtract(each.state.gyro_bias, self.expected_bias)) / LARGE_BIAS
             best = max(best, each.weight)
         total = 0.0

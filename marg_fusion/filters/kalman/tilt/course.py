@@ -71,6 +71,8 @@ ASKEW_COST: Final = 0.4
 CHANGE_COST: Final = 0.2
 DEVIATION_COST: Final = 0.03  # Of a direction that is one deviation off the likeliest.
 WIDEST_DEVIATION_RAD: Final = 0.1
+MOST_DOUBT: Final = 2.5  # A log likelihood.
+CONVINCING_SHARPNESS: Final = 1.8
 # The bank's own states take up smaller angles than these, which are sines.
 TOLERATED_YAW: Final = 0.08
 TOLERATED_PITCH: Final = 0.35
@@ -258,7 +260,7 @@ class Course:
     @cython.cfunc
     def _choose_axes(self) -> bool:
         """The cheapest of x, the nearest axis and the likeliest direction, if worth a change."""
-        sharpness = self.contrast / (REFUTING + self.unexplained)
+        sharpness = self._sharpness()
         forward, axes_cost, least = self.forward(), ASKEW_COST, ASKEW_COST
         square = nearest_axis(forward)
         cost = self._misfit(square, sharpness) + SQUARE_COST
@@ -278,6 +280,18 @@ class Course:
         self.axes, self.axes_cost = (forward, left, cross(forward, left)), axes_cost
         self.deviation_rad = deviation_rad if axes_cost == ASKEW_COST else 0.0
         return True
+
+    @cython.cfunc
+    def _sharpness(self) -> float:
+        """The cost of the direction across the likeliest."""
+        return self.contrast / (REFUTING + self.unexplained)
+
+    @cython.cfunc
+    def doubt(self) -> float:
+        """Axes that were chosen to fit the motion flatter a filter that is then scored on it."""
+        if self.axes_cost == 0.0:
+            return 0.0
+        return MOST_DOUBT / (1.0 + (self._sharpness() / CONVINCING_SHARPNESS) ** 2)
 
     @cython.cfunc
     def _misfit(self, direction: Vector, sharpness: float) -> float:

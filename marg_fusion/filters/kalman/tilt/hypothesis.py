@@ -85,6 +85,7 @@ class Hypothesis:
     slip_noise: float
     slip_speed: float
     log_prior: float
+    doubt: float  # Taken off that, while its course may be a chance fit.
     handicap: float
     recent_evidence: float  # Log likelihoods with fading memories.
     lasting_evidence: float
@@ -101,6 +102,7 @@ class Hypothesis:
         self.slip_noise, self.slip_speed = model.slip_noise, model.slip_speed
         self.log_prior, self.handicap = log(model.prior), model.handicap_per_s
         self.recent_evidence = self.lasting_evidence = self.weight = self.tempered_weight = 0.0
+        self.doubt = 0.0
         self.motion = motion_for(model, readings)
 
     @cython.cfunc
