@@ -22,8 +22,9 @@ demo:
 	@$(SIDE_BY_SIDE) $(PACKAGE)
 	$(BIN)/marg-fusion demo
 
+# Each worker has a ROS domain of its own, and whole files, so that a module's fixtures run once.
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: setup
 	$(BIN)/python -m ruff check
@@ -55,6 +56,8 @@ $(BUILD_TOOLS):
 
 kernels: $(BUILD_TOOLS)
 	@$(BIN)/python setup.py --quiet build_ext --inplace
+	@# For the many processes that tests start, where Python is told to write no bytecode.
+	@$(BIN)/python -m compileall -q marg_fusion
 
 # Two kinds of ROS 2 in one environment crash, so a change of kind is refused.
 define refuse_other_ros

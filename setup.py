@@ -53,6 +53,7 @@ setup(
             "mypy",
             "psutil",
             "pytest>=7,<9",  # The launch_testing plugin of a ROS install crashes pytest 9.
+            "pytest-xdist",
             "pyulog",
             "ruff",
             "types-PyYAML",

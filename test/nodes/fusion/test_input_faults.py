@@ -173,7 +173,7 @@ def test_units_axes_clipping_and_disturbance_are_named(ros, fusion):
         "accel_scale to 9.8": replace(waved, accel=waved.accel / 9.81),
         "mag_axes": replace(waved, mag=waved.mag * (1, -1, 1)),
         "field is disturbed": simulate(
-            motions.still(), 20.0, rate_hz=50.0, disturbance=field_offset((2e-5, 0, 0), 15.0)
+            motions.still(), 25.0, rate_hz=50.0, disturbance=field_offset((2e-5, 0, 0), 15.0)
         ),
     }
     for recording in cases.values():
