@@ -97,8 +97,8 @@ PLATFORMS = {  # One that learns the scale comes first.
     "handheld": (CARRIED, POOR_GYRO),
     "ground": (
         CRUISING,
-        replace(CRAWLING, prior=2.0, handicap_per_s=0.0),
-        replace(POOR_GYRO, handicap_per_s=0.5),
+        replace(CRAWLING, prior=2.0, handicap_per_s=-0.08),
+        replace(POOR_GYRO, handicap_per_s=0.3),
     ),
     "multirotor": (CARRIED, HOVERING, POOR_GYRO),
     "fixed_wing": (CARRIED, CRUISING, POOR_GYRO),
