@@ -33,23 +33,24 @@ def wait_for_motion_time(ros, outputs, board, seconds):
     ros.wait_until(lambda: outputs and steady_times_s(outputs[-1:])[0] > board.origin_s + seconds)
 
 
-def test_each_protocol_tracks_the_truth(ros, tmp_path):
-    """All at once, because the boards stream in real time."""
-    outputs = {name: ros.listen(Imu, f"/{name}/imu/data") for name in PROTOCOLS}
+@pytest.mark.parametrize("names", [list(PROTOCOLS)[i::5] for i in range(5)], ids="+".join)
+def test_each_protocol_tracks_the_truth(ros, tmp_path, names):
+    """The boards stream in real time, and a busy machine keeps up with only a few at once."""
+    outputs = {name: ros.listen(Imu, f"/{name}/imu/data") for name in names}
     nodes = []
-    for name in PROTOCOLS:
+    for name in names:
         namespace = ("-r", f"__ns:=/{name}")
         config = ("--params-file", str(ROOT / f"config/boards/{name}.yaml"))
         port = {"port": str(tmp_path / name)}
         nodes.append(ros.start_node("serial_bridge", port, *config, *namespace))
         nodes.append(ros.start_node("fusion_node", None, *namespace))
-    for name in PROTOCOLS:
+    for name in names:
         ros.connect(f"/{name}/serial_bridge")
         ros.connect(f"/{name}/fusion_node")
     with ExitStack() as stack:
         boards = {
             name: stack.enter_context(plugged(name, tmp_path / name, motion=MOTION, wire=USB))
-            for name in PROTOCOLS
+            for name in names
         }
         for name, board in boards.items():
             ros.wait_for_count(outputs[name], 300)
