@@ -57,6 +57,8 @@ ORDERS = {
     "filters/kalman": "common attitude readings tilt heading filter spec __init__",
     "filters/kalman/tilt": "strapdown mixture upright platforms measurements course "
     "gyro_gain history hypothesis bank aided_bank aided_tilt",
+    "filters/kalman/heading": "states earth field wheels north norths straights gyro_vote blend "
+    "estimator",
 }
 
 

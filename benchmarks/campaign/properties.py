@@ -109,10 +109,13 @@ def findings(run: Scenario, ours: Errors) -> Iterator[Check]:
     is_open = any(f and f.from_s < f.told_s and f.told_s > end_s for f in faults.values())
     # So may all, beside a poor gyro or if they were made from a poor truth.
     is_open |= run.gyro_fault is TOLERABLE or run.motion.heading_error_deg >= POOR_TRUTH_DEG
+    # The advice on a source may wait until a gyro or a mounting that was named has been set right.
+    excused = set(run.sources) if "gyro" in named and run.recipe.gyro != "sound" else set()
+    excused |= {"wheels"} if "mounting" in named and "mounting" not in faults else set()
     for name, fault in faults.items():
         if fault is None and not (is_open and name in run.sources):
             yield Check("findings", f"{name} blamed", float(name in named), 0.0)
-        elif fault and _must_be_named(fault, end_s):
+        elif fault and name not in excused and _must_be_named(fault, end_s):
             yield Check("findings", f"{name} missed", float(name not in named), 0.0)
 
 

@@ -49,9 +49,6 @@ def smooth_run(
     first_rest = int(np.argmax(result.at_rest))
     if not has_north and any(finding.key == "bias_unmeasured" for finding in result.findings):
         _take_turns(result, backward, start, first_rest)
-    if has_north and mag is None:  # Before an aid's first reading, yaw was sure but made up.
-        unknown = result.covariance[start:, 2, 2] > _UNKNOWN_VARIANCE
-        result.covariance[: start + np.argmax(unknown), 2, 2] = np.pi**2 / 3
     for begin in range(0, len(t), _BLOCK):
         _blend(result, backward, slice(begin, begin + _BLOCK), has_north)
     if not pipeline._suits_smoothing():

@@ -32,6 +32,7 @@ from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.heading.blend import UNKNOWN_VARIANCE
 from marg_fusion.filters.kalman.heading.estimator import Heading
+from marg_fusion.filters.kalman.heading.norths import DECLARED_RAD, UNDECLARED_RAD
 from marg_fusion.filters.kalman.tilt.aided_tilt import AidedTilt
 from marg_fusion.filters.kalman.tilt.bank import Bank
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
@@ -86,6 +87,8 @@ class Kalman(AidedKernel):
         self.integrator.lead_s = self.time_sign * values["latency"]
         self.heading.field.acceptance_s = values["field_acceptance_time"]
         self.heading.field.first_iron = values["initial_iron"]
+        error_rad = DECLARED_RAD if values["declination"] else UNDECLARED_RAD
+        self.heading.blend.norths.declination_variance = error_rad**2
         offsets = [values[f"mag_bias_{axis}"] for axis in "xyz"]
         self.heading.field.is_calibrated = any(
             [*values["initial_iron"], *values["mag_offset"], *offsets]
@@ -230,7 +233,7 @@ class Kalman(AidedKernel):
             return
         interval.last = self.integrator.attitude
         self._follow_bias_switch()
-        heading.predict(interval, self.rest.at_rest, self.learns_bias)
+        heading.predict(interval, self.rest, self.learns_bias)
         self._weigh_rest()
         mixture = self._step_tilt()
         tilt = to_upright(rotate(interval.last, mixture.up))
@@ -310,7 +313,7 @@ class Kalman(AidedKernel):
         self.field_unproven = self.heading.is_field_unproven()
         if self.heading.field.is_known and not (self.field_unproven or self.field_disturbed):
             self.iron = self.heading.iron()
-        self.outvoted_gain = self.heading.outvoted_gain(interval)
+        self.outvoted_gain = self.heading.vote.count(self.heading.lanes, interval.span_s)
         self.has_north |= blend.has_north
         if self.learns_bias:
             self.bias_deviation = largest_deviation(blend.bias_covariance)

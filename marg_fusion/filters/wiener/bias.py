@@ -66,7 +66,7 @@ class TiltBias:
         self.x_axis.settle((0.0, 0.0, 0.0))
         self.y_axis.settle((0.0, 0.0, 0.0))
         self.applied.settle((0.0, 0.0, 0.0))
-        self._doubt()
+        self._reopen()
         self._clear()
 
     @cython.cfunc
@@ -131,8 +131,8 @@ class TiltBias:
     def _learn_at_rest(self, rest: RestDetector) -> None:
         if rest.is_news:
             self.value = rest.rate
-            self._doubt()
-        variance = REST_DENSITY / rest.span_s
+            self._reopen()
+        variance = max(REST_DENSITY / rest.span_s, rest.variance)
         self._measure((1.0, 0.0, 0.0), rest.rate[0], variance)
         self._measure((0.0, 1.0, 0.0), rest.rate[1], variance)
         self._measure((0.0, 0.0, 1.0), rest.rate[2], variance)
@@ -150,7 +150,7 @@ class TiltBias:
         )
 
     @cython.cfunc
-    def _doubt(self) -> None:
+    def _reopen(self) -> None:
         self.spread = diagonal(UNKNOWN_BIAS_VARIANCE, UNKNOWN_BIAS_VARIANCE, UNKNOWN_BIAS_VARIANCE)
 
     @cython.cfunc

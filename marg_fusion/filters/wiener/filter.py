@@ -156,7 +156,7 @@ class Wiener(Kernel):
             self.heading.shift_drift(dot(up, subtract(self.rest_bias, self.tilt_bias.value)))
             self.rest_bias = self.last_bias = self.tilt_bias.value
             drift = dot(up, subtract(self.rest.rate, self.rest_bias))
-            self.heading.see_rest(drift, self.rest.span_s, self.rest.is_news)
+            self.heading.see_rest(drift, self.rest.variance, self.rest.is_news)
         if sample.has_mag and not self.tilt_bias.rest.at_rest:  # The field will judge it.
             self.rest_bias = add(self.rest_bias, subtract(self.tilt_bias.value, self.last_bias))
         self.last_bias = self.tilt_bias.value

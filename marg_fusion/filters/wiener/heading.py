@@ -11,7 +11,6 @@ from marg_fusion.filters.common.shapes import Vector
 COMPASS_DENSITY: Final = 0.01  # Variance of the field's mean heading over one second, rad².
 UNKNOWN_DRIFT_VARIANCE: Final = 1e-4  # rad²/s²
 DRIFT_WALK_DENSITY: Final = 1e-9  # rad²/s² gained each second.
-REST_DRIFT_DENSITY: Final = 1e-7  # Variance of a mean over one second of rest, rad²/s².
 FASTEST_DRIFT: Final = 0.3  # rad/s
 
 
@@ -66,11 +65,11 @@ class Heading:
         self.angle_variance *= kept
 
     @cython.cfunc
-    def see_rest(self, drift: float, span_s: float, is_news: bool) -> None:
-        """Take the mean of the drift over `span_s` of rest. The angle is left to the field."""
+    def see_rest(self, drift: float, variance: float, is_news: bool) -> None:
+        """Take the mean of the drift over a spell of rest. The angle is left to the field."""
         if is_news:
             self.drift_variance = UNKNOWN_DRIFT_VARIANCE
-        gain = self.drift_variance * span_s / (self.drift_variance * span_s + REST_DRIFT_DENSITY)
+        gain = self.drift_variance / (self.drift_variance + variance)
         self.shift_drift(gain * (drift - self.drift))
         self.drift_variance *= 1.0 - gain
         self.cross_variance *= 1.0 - gain

@@ -32,7 +32,6 @@ from marg_fusion.pipeline.findings.tally import (
 FASTEST_SPEED: Final = 200.0  # m/s
 FASTEST_TURN: Final = 20.0  # rad/s
 LARGEST_HEADING_RAD: Final = 1e6  # It may be unwrapped.
-WRONG_GAIN: Final = 0.1
 ALARMING_SHARE: Final = 0.6  # Wheels slip now and then; that is no finding.
 
 
@@ -105,7 +104,7 @@ class AidIntake:
 
     @cython.cfunc
     def watch_gyro(self) -> None:
-        if self.is_wanted and fabs(self.kernel.outvoted_gain - 1.0) > WRONG_GAIN:
+        if self.is_wanted and self.kernel.outvoted_gain != 1.0:
             self.log.note(GYRO_AXES if self.kernel.outvoted_gain < 0.0 else GYRO_SCALE)
 
     @cython.cfunc

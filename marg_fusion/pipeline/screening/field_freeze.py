@@ -19,7 +19,7 @@ from marg_fusion.filters.common.blocks import Block
 from marg_fusion.filters.common.shapes import Matrix, Vector
 
 FIELD_HOLD_S: Final = 1.5  # A slow magnetometer repeats itself for less than this.
-SURE_RATE: Final = 0.2  # rad/s; less may be bias.
+SURE_RATE: Final = 0.06  # rad/s; less may be bias.
 DUE_SHARE: Final = 0.5  # Of the field; a reading that was due to change by this much is frozen.
 # A coarse axis repeats by chance, but not through so many readings, while the others move so far.
 FEWEST_READINGS: Final = 10

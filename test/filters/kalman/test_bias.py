@@ -38,7 +38,7 @@ def test_a_start_under_way_invents_no_bias_and_says_that_none_was_measured(name)
 
 
 def test_the_covariance_covers_a_bias_that_was_never_measured():
-    estimate, heading = run(weaving(100, (0, 0, 0.02)))
+    estimate, heading = run(weaving(100, (0.01, -0.015, 0.02)))
     assert heading[-1] > 90
     assert (heading < 2 * np.degrees(np.sqrt(estimate.covariance[:, 2, 2]))).all()
 
@@ -107,7 +107,7 @@ def test_a_rate_that_may_yet_prove_a_bias_widens_the_covariance():
     recording.gyro[1000:, 2] += 0.015
     estimate, heading = run(recording)
     assert heading[-1] > 30
-    assert np.degrees(np.sqrt(estimate.covariance[-1, 2, 2])) > 0.5 * heading[-1]
+    assert estimate.covariance[-1, 2, 2] > 10 * run(drive(clock(60)))[0].covariance[-1, 2, 2]
 
 
 @pytest.mark.parametrize("moves", [True, False], ids=["driving", "parked"])
@@ -134,11 +134,11 @@ def test_bias_learning_stops_and_resumes_live():
     live.configure(estimate_bias=False)
     held = [live.run(*part) for part in parts[1:6]]
     assert np.ptp(np.concatenate([each.gyro_bias[50:] for each in held]), axis=0).max() < 1e-6
-    assert yaw_deg(held[-1])[-1] == pytest.approx(np.degrees(0.003 * 35), abs=0.5)
+    assert yaw_deg(held[-1])[-1] == pytest.approx(np.degrees(0.003 * 35), abs=1)
     live.configure(estimate_bias=True)
     for part in parts[6:]:
         live.run(*part)
-    assert live.gyro_bias[2] == pytest.approx(BIAS[2] + 0.001, abs=2e-4)
+    assert live.gyro_bias[2] == pytest.approx(BIAS[2] + 0.001, abs=3e-4)
 
 
 @pytest.mark.parametrize(

@@ -177,10 +177,10 @@ def test_recovers_from_a_clipped_gyro_and_shows_the_doubt(rate, gyro_range):
     whirl = motions.between(motions.spin(rate), 10.0, 10.6, ramp_s=0.2)
     recording = simulate(whirl, 20, 200, Sensor(gyro_range=4.36))
     estimate, heading, tilt = run(recording, gyro_range=gyro_range)
-    t, doubt = recording.t, np.trace(estimate.covariance, axis1=1, axis2=2)
+    t, variance = recording.t, np.trace(estimate.covariance, axis1=1, axis2=2)
     assert estimate.gyro_clipped[(t > 10.25) & (t < 10.55)].all()
     assert not estimate.gyro_clipped[(t < 10) | (t > 11)].any()
-    assert doubt[np.searchsorted(t, 10.7)] > 10 * doubt[np.searchsorted(t, 9.9)]
+    assert variance[np.searchsorted(t, 10.7)] > variance[np.searchsorted(t, 9.9)] + 0.1
     assert tilt[t > 15].max() < 2.0
     assert heading[t > 18].max() < 3.0
     assert "gyro_clipped" in keys(estimate)

@@ -9,18 +9,24 @@ from marg_fusion.filters.common.lanes.lane import (
     BIAS,
     FAULTY,
     POOR_GYRO,
+    REST,
     SOURCES,
+    WITH_IRON,
     WRONG_GYRO,
     Lane,
 )
-from marg_fusion.filters.common.lanes.source import MOST_MOVES, SURPRISE, Source
+from marg_fusion.filters.common.lanes.source import MOST_MOVES, Source
 from marg_fusion.filters.common.shapes import Vector
 
-MOST_LANES: Final = 20
+ROOM: Final = 14
 BEAM: Final = 24.0  # A lane that costs this much more than the best is dropped.
 # No family falls further behind than this, so that what has long been so can still change.
 FREE_LAG: Final = 16.0
-POOR_GYRO_LAG: Final = 5.0
+POOR_GYRO_LAG: Final = 7.0
+NEGLIGIBLE: Final = 1e-3  # A weight.
+VERDICT: Final = 0.8  # A probability.
+FREE_OF_ALL: Final = (1 << SOURCES) - 2  # The families, but for that of rest.
+CLASS_BEAM: Final = 5.0  # Among those, each class of gyro this near the best is kept.
 RENEWAL: Final = 0.5  # By this much a child must be better than its elder to take its place.
 
 # Gyros come calibrated, fair or raw. The level axes show which, and so what the third may have.
@@ -37,10 +43,13 @@ POOR_BIAS_WALK: Final = 0.00035  # rad/s/√s
 class LaneBank:
     lanes: list[Lane]  # The first `count` are in use, the best first; the others are spare.
     count: cython.int
+    room: cython.int  # For so many, besides the heads of families.
     serial: int
+    up: Vector  # In the sensor's axes.
 
     def __init__(self) -> None:
         self.lanes, self.count, self.serial = [], 0, 0
+        self.up = (0.0, 0.0, 1.0)
 
     @cython.cfunc
     @cython.inline
@@ -49,7 +58,7 @@ class LaneBank:
 
     @cython.cfunc
     def start(self, bias: Vector, deviation: float) -> None:
-        self.count = 0
+        self.count, self.room = 0, ROOM
         fine = self._add_gyro(bias, min(CALIBRATED_BIAS, deviation))
         fine.walk_share = CALIBRATED_WALK_SHARE
         self._add_gyro(bias, min(FAIR_BIAS, deviation))
@@ -63,6 +72,7 @@ class LaneBank:
     def _add_gyro(self, bias: Vector, deviation: float) -> Lane:
         lane = self.add()
         lane.clear()
+        lane.gyro_class = self.count
         lane.set_vector(BIAS, bias, deviation)
         return lane
 
@@ -110,8 +120,9 @@ class LaneBank:
 
         That is what they cost the best lane; or if it fits them poorly, the lane that fits best.
         """
-        share, gate = source.evidence_share, 0.5 * SURPRISE * source.dimensions
+        share, gate = source.evidence_share, 0.5 * source.gate
         best = reference = least = inf
+        excess = 0.0
         for index in range(self.count):
             lane = self.at(index)
             if lane.modes[source.index] == FAULTY:
@@ -123,12 +134,13 @@ class LaneBank:
                 spread = lane.spread_cost()
                 cost = share * (spread + min(lane.misfit, gate))
                 lane.cost += cost + max(lane.misfit - gate, 0.0)
+                excess = excess if least < inf else lane.misfit - gate  # Of the likeliest.
                 least = min(least, cost)
                 if lane.total_cost() < best:
                     best = lane.total_cost()
                     reference = cost if lane.misfit < source.dimensions else inf
         reference = reference if reference < inf else least
-        return reference if reference < inf else 0.0
+        return reference + source.settle(excess) if reference < inf else 0.0
 
     @cython.cfunc
     def _branch(self, source: Source) -> None:
@@ -174,21 +186,29 @@ class LaneBank:
         self._sort()
         best, total = self.at(0).total_cost(), 0.0
         kept: cython.int = 0
-        unseen: cython.int = (2 << POOR_GYRO) - 1
+        unseen: cython.int = ((2 << POOR_GYRO) - 1) | (1 << WITH_IRON)
         has_sound_gyro = False
+        free_classes: cython.int = 0
+        free_limit = inf
         for index in range(self.count):
             lane = self.at(index)
             lag = lane.total_cost() - best
+            if lag > BEAM:
+                unseen &= ~(1 << WITH_IRON)
             is_sound_gyro: bool = not lane.belongs_to(POOR_GYRO)
-            heads_family: bool = (
-                lane.families & unseen != 0 or is_sound_gyro > has_sound_gyro or index == 0
-            )
-            has_room: bool = lag < BEAM and kept < MOST_LANES
+            free_class: cython.int = 0
+            if lane.families & ~(1 << REST) == FREE_OF_ALL and lag < free_limit:
+                free_class, free_limit = 1 << lane.gyro_class, min(free_limit, lag + CLASS_BEAM)
+            heads_family: bool = lane.families & unseen != 0 or index == 0
+            heads_family |= is_sound_gyro > has_sound_gyro or free_class & ~free_classes != 0
+            has_room: bool = lag < BEAM and kept < self.room
             if not (heads_family or (has_room and not self._has_twin(lane, kept))):
                 continue
             unseen &= ~lane.families
             has_sound_gyro |= is_sound_gyro
-            self._swap(kept, index)
+            free_classes |= free_class
+            if kept < index:
+                self._swap(kept, index)
             kept += 1
             lane.weight = exp(-lag)
             lane.cost = lag - lane.side_cost
@@ -230,7 +250,7 @@ class LaneBank:
     @cython.cfunc
     def _has_twin(self, lane: Lane, among: cython.int) -> bool:
         for index in range(among):  # noqa: SIM110
-            if lane.is_twin(self.at(index)):
+            if lane.is_twin(self.at(index), self.up):
                 return True
         return False
 

@@ -5,6 +5,7 @@ from typing import Final
 
 import cython
 
+from marg_fusion.filters.common.algebra import diagonal, dot, subtract, transform
 from marg_fusion.filters.common.error_state import STRIDE, ErrorState
 from marg_fusion.filters.common.shapes import Matrix, Vector
 
@@ -29,11 +30,18 @@ SOUND: Final = 1
 # A family is the lanes that have never used a source, and bears its number; or one of these.
 POOR_GYRO: Final = SOURCES  # Its bias and scale wander.
 WRONG_GYRO: Final = SOURCES + 1  # Its scale or sign may be anything.
+WITH_IRON: Final = SOURCES + 2  # Its magnetometer has iron that was learnt.
 
-NOTES: Final = 6
+NOTES: Final = 8
 WORST_SURPRISE: Final = 200.0  # χ²
 TWIN_DISTANCE: Final = 0.25  # χ² on any one state,
 TWIN_RATIO: Final = 3.0  # and the ratio of its variances.
+
+
+@cython.cfunc
+def are_alike(gap: float, variance: float, other_variance: float) -> bool:
+    least, most = min(variance, other_variance) + 1e-12, max(variance, other_variance) + 1e-12
+    return gap * gap <= TWIN_DISTANCE * (least + most) and most <= TWIN_RATIO * least
 
 
 @cython.final
@@ -45,6 +53,7 @@ class Lane:
     modes: cython.int[SOURCES]  # type: ignore[valid-type]
     fault_s: cython.double[SOURCES]  # type: ignore[valid-type]  # For how long each has been faulty.
     families: cython.int  # A bit for each.
+    gyro_class: cython.int
     walk_share: float  # Of the usual density of the bias walk.
     cost: float
     side_cost: float  # Reckoned afresh each time, from evidence that must not add up.
@@ -68,6 +77,7 @@ class Lane:
         self.notes = [0.0] * NOTES
         self.modes = [FAULTY] * SOURCES
         self.fault_s = [0.0] * SOURCES
+        self.weighed_bias, self.weighed_covariance = (0.0, 0.0, 0.0), diagonal(0.0, 0.0, 0.0)
 
     @cython.cfunc
     def clear(self) -> None:
@@ -86,7 +96,7 @@ class Lane:
     @cython.cfunc
     def copy(self, other: "Lane") -> None:
         self.errors.copy(other.errors)
-        self.walk_share = other.walk_share
+        self.gyro_class, self.walk_share = other.gyro_class, other.walk_share
         for index in range(STRIDE):
             self.state[index] = other.state[index]
         for index in range(NOTES):
@@ -159,17 +169,23 @@ class Lane:
             self.state[index] += self.errors.take(index)
 
     @cython.cfunc
-    def is_twin(self, other: "Lane") -> bool:
+    def is_twin(self, other: "Lane", up: Vector) -> bool:
+        """Of the gyro's errors, only the bias about the vertical is compared."""
         if self.families != other.families:
             return False
         for index in range(SOURCES):
             if self.modes[index] != other.modes[index]:
                 return False
-        for index in range(self.errors.size):
-            own, others = self.errors.variance(index) + 1e-12, other.errors.variance(index) + 1e-12
-            gap = self.state[index] - other.state[index]
-            if gap * gap > TWIN_DISTANCE * (own + others):
+        if not (self._agrees(other, HEADING) and self._agrees(other, STEADY_RATE)):
+            return False
+        for index in range(INERTIAL_STATES, self.errors.size):
+            if not self._agrees(other, index):
                 return False
-            if max(own, others) > TWIN_RATIO * min(own, others):
-                return False
-        return True
+        gap = dot(up, subtract(self.vector(BIAS), other.vector(BIAS)))
+        own = dot(up, transform(self.errors.block(BIAS), up))
+        return are_alike(gap, own, dot(up, transform(other.errors.block(BIAS), up)))
+
+    @cython.cfunc
+    def _agrees(self, other: "Lane", index: cython.int) -> bool:
+        gap = self.state[index] - other.state[index]
+        return are_alike(gap, self.errors.variance(index), other.errors.variance(index))

@@ -18,6 +18,10 @@ LATE_TRUST_COST: Final = 4.0
 FAILURE_COST: Final = 6.3
 RECOVERY_COST: Final = 2.0
 SURPRISE: Final = 3.0  # χ² for each dimension, beyond which a reading speaks against its source.
+LONGEST_RECORD: Final = 7.0
+RECORD_MEMORY_S: Final = 100.0
+MOST_DEBT: Final = 3.0
+REFUND_SHARE: Final = 0.2
 
 
 @cython.cclass
@@ -29,15 +33,18 @@ class Source:
     index: cython.int
     moves: cython.int
     dimensions: cython.int
+    gate: float  # χ²
     span_s: float  # That the present readings stand for.
     evidence: float  # The cost of disbelieving them, for the test that they have just been put to.
     evidence_share: float  # Of its readings' log likelihood that counts, short of SURPRISE.
+    debt: float  # What chance surprises have lately cost it.
+    record: float  # The evidence that it has lately won, less a nat for each surprise.
     is_known: bool  # It has been weighed before.
 
     def __init__(self, index: cython.int, moves: cython.int, dimensions: cython.int) -> None:
         self.index, self.moves, self.dimensions = index, moves, dimensions
-        self.span_s = self.evidence = 0.0
-        self.evidence_share, self.is_known = 1.0, False
+        self.span_s = self.evidence = self.debt = self.record = 0.0
+        self.gate, self.evidence_share, self.is_known = SURPRISE * dimensions, 1.0, False
 
     @cython.cfunc
     def surprise(self, lane: Lane) -> float:
@@ -55,9 +62,10 @@ class Source:
             return FAILURE_COST if move == FAIL and self.is_surprising(lane) else inf
         if move != TRUST:
             return inf
-        if lane.belongs_to(self.index):
-            return LATE_TRUST_COST if self.is_known else FIRST_TRUST_COST
-        return RECOVERY_COST
+        if not self.is_known:
+            return FIRST_TRUST_COST
+        cost = LATE_TRUST_COST if lane.belongs_to(self.index) else RECOVERY_COST
+        return cost + max(-self.record, 0.0)
 
     @cython.cfunc
     def make_move(self, lane: Lane, move: cython.int) -> None:
@@ -66,7 +74,24 @@ class Source:
     @cython.final
     @cython.cfunc
     def is_surprising(self, lane: Lane) -> bool:
-        return self.surprise(lane) > SURPRISE * self.dimensions
+        return self.surprise(lane) > self.gate
+
+    @cython.final
+    @cython.cfunc
+    def settle(self, excess: float) -> float:
+        """Note the best lane's misfit beyond SURPRISE, and return a refund.
+
+        As in a CUSUM test, readings that fit win back what a few that did not have cost.
+        """
+        self.record += (
+            -min(excess, 1.0)
+            if excess > 0.0
+            else self.evidence - self.record * self.span_s / RECORD_MEMORY_S
+        )
+        self.record = min(max(self.record, -LONGEST_RECORD), LONGEST_RECORD)
+        amount = min(self.debt, REFUND_SHARE * max(-excess, 0.0))
+        self.debt = min(self.debt + max(excess, 0.0) - amount, MOST_DEBT)
+        return amount
 
     @cython.cfunc
     def fault_cost(self, lane: Lane) -> float:

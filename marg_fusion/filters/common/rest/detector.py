@@ -180,6 +180,8 @@ class RestDetector:
         stretch, lanes = self.stretch, self.lanes
         self.unweighed_s = 0.0
         if stretch.span_s == 0.0:
+            if stretch.age_s > 0.0 and not self.has_stretch:
+                self._close_stretch()
             return
         if stretch.age_s == 0.0:
             for index in range(lanes.count):
@@ -190,6 +192,7 @@ class RestDetector:
                     lane.set_vector(BIAS, stretch.rate, UNKNOWN_BIAS)
             stretch.moves = 0 if self.is_given else 3
         stretch.prepare(self.bias)
+        lanes.up = stretch.up
         lanes.weigh(stretch)
         best = lanes.at(0)
         is_rest: bool = best.modes[REST] == SOUND
@@ -204,3 +207,12 @@ class RestDetector:
         self.bias_deviation = sqrt(best.errors.variance(BIAS) + best.errors.variance(BIAS + 2))
         stretch.age_s += stretch.span_s
         stretch.span_s = 0.0
+
+    @cython.cfunc
+    def _close_stretch(self) -> None:
+        """Lanes that differ only in what they made of it are then twins."""
+        self.stretch.age_s = 0.0
+        for index in range(self.lanes.count):
+            lane = self.lanes.at(index)
+            lane.set_mode(REST, SOUND)
+            lane.set(STEADY_RATE, 0.0, 0.0)

@@ -30,8 +30,9 @@ from marg_fusion.filters.common.algebra import (
 from marg_fusion.filters.common.lanes.bank import LaneBank
 from marg_fusion.filters.common.lanes.lane import BIAS, FAULTY, FIELD, GIVEN, GNSS, HEADING, Lane
 from marg_fusion.filters.common.shapes import Matrix, Vector
-from marg_fusion.filters.kalman.heading.field import magnetic_lead_rad, magnetic_variance
-from marg_fusion.filters.kalman.heading.north import has_true_north, true_variance
+from marg_fusion.filters.kalman.heading.earth import magnetic_lead_rad, magnetic_variance
+from marg_fusion.filters.kalman.heading.north import has_true_north
+from marg_fusion.filters.kalman.heading.norths import Norths, lone_variance
 from marg_fusion.filters.kalman.heading.states import DRIFT, LAST_VARIANCE, NORTH, SHIFT
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
 
@@ -44,11 +45,12 @@ TILTING_MEMORY_S: Final = 60.0
 OCCAM_SHARE: Final = 0.5  # The bank starts from the same prior, and so flatters a narrow one.
 EXACT: Final = 1e-14  # (rad/s)²; keeps the covariance of a bias that is held invertible.
 UNKNOWN_VARIANCE: Final = PI * PI / 3.0  # Any heading is as likely.
-DECLINATION_RAD: Final = 0.15  # How far the field's north may be from the true one.
-DISAGREEMENT_COST: Final = 9.0  # The most, if they are further apart.
 TEMPERING: Final = 0.6  # Without a north, the weights rest on priors, and so are less sure.
 SHARPEST_RAD: Final = 0.05  # No lane gains by being surer than this.
+STARTING_RAD: Final = 0.3  # One without a north counts as this sure, as steadiness has its worth.
+SHARPNESS: Final = 0.4
 SAME_HEADING_RAD: Final = 0.5  # Lanes further than this from the best are not averaged with it.
+SAME_NORTH_RAD: Final = 0.2
 
 
 @cython.final
@@ -61,6 +63,11 @@ class Blend:
     bias_covariance: Matrix
     mean_up: Vector  # In the sensor's axes; the more it has tilted, the shorter.
     tilting_s: float
+    norths: Norths
+    offset_share: float  # The probability that the field refutes a true north.
+
+    def __init__(self) -> None:
+        self.norths, self.offset_share = Norths(), 0.0
 
     @cython.cfunc
     def start(self, variance: float, bias: Vector, deviation: float) -> None:
@@ -90,7 +97,7 @@ class Blend:
     @cython.cfunc
     def _mix(self, lanes: LaneBank, expects_north: bool) -> None:
         """Heading is the mean about the mixture's mode, as halfway between two is no answer."""
-        mode, peak = lanes.at(0), 0.0
+        mode, peak, self.offset_share = lanes.at(0), 0.0, 0.0
         for index in range(lanes.count):
             lane = lanes.at(index)
             self._look(lane, expects_north)
@@ -104,7 +111,8 @@ class Blend:
             gap_rad = lane.lead_rad - mode.lead_rad
             if expects_north:
                 gap_rad = wrapped(gap_rad)
-            weight = lane.density * exp(-0.5 * gap_rad * gap_rad / SAME_HEADING_RAD**2)
+            width_rad = SAME_NORTH_RAD if expects_north else SAME_HEADING_RAD
+            weight = lane.density * exp(-0.5 * (gap_rad / width_rad) ** 2)
             gap = subtract(lane.weighed_bias, mode.weighed_bias)
             near += weight
             mean_rad += weight * gap_rad
@@ -144,20 +152,22 @@ class Blend:
         deviation = sqrt(max(dot(bank.up, transform(lane.weighed_covariance, bank.up)), 0.0))
         lane.notes[SHIFT] *= kept
         lane.notes[DRIFT] = min(sqrt(max(kept, 0.0)) * (lane.notes[DRIFT] + deviation * span_s), PI)
-        lane.side_cost += disagreement_cost(lane)
+        if has_both_norths(lane):
+            self.norths.compare(lane)
+            lane.side_cost += self.norths.cost
 
     @cython.cfunc
     def _look(self, lane: Lane, expects_north: bool) -> None:
         errors = lane.errors
         lead_rad, variance = lane.state[HEADING], UNKNOWN_VARIANCE
-        if not lane.belongs_to(FIELD):
+        if has_both_norths(lane):
+            self.norths.compare(lane)
+            lead_rad, variance = self.norths.lead_rad, self.norths.variance
+            self.offset_share += lane.weight * self.norths.offset_share
+        elif has_true_north(lane):
+            lead_rad, variance = lead_rad + lane.state[NORTH], lone_variance(lane)
+        elif not lane.belongs_to(FIELD):
             lead_rad, variance = magnetic_lead_rad(lane), magnetic_variance(lane)
-        if has_true_north(lane):
-            true_rad, own = lane.state[HEADING] + lane.state[NORTH], true_variance(lane)
-            gap_rad = wrapped(lead_rad - true_rad)
-            others = variance + DECLINATION_RAD**2 + gap_rad * gap_rad
-            share = 0.0 if lane.belongs_to(FIELD) else own / (own + others)
-            lead_rad, variance = true_rad + share * gap_rad, (1.0 - share) * own
         elif not expects_north:  # Its variance if the bias were known, and what that is not.
             own_bias = accumulate(errors.block(BIAS), diagonal(1.0, 1.0, 1.0), EXACT)
             crossed = errors.row(HEADING, BIAS)
@@ -166,24 +176,17 @@ class Blend:
             )
             variance = max(variance, 0.0) + lane.notes[DRIFT] ** 2
         lane.lead_rad, lane.variance = lead_rad + lane.notes[SHIFT], variance
+        spread = max(variance, 0.0) if has_north(lane) else STARTING_RAD**2
         lane.density = lane.weight / (
-            sqrt(max(variance, 0.0) + SHARPEST_RAD**2) if expects_north else 1.0
+            (spread + SHARPEST_RAD**2) ** SHARPNESS if expects_north else 1.0
         )
-
-
-@cython.cfunc
-def disagreement_cost(lane: Lane) -> float:
-    """Of its true north with its field's; below zero if they agree."""
-    if lane.belongs_to(FIELD) or not has_true_north(lane):
-        return 0.0
-    gap_rad = wrapped(magnetic_lead_rad(lane) - lane.state[HEADING] - lane.state[NORTH])
-    variance = min(
-        magnetic_variance(lane) + true_variance(lane) + DECLINATION_RAD**2, UNKNOWN_VARIANCE
-    )
-    cost = 0.5 * (gap_rad * gap_rad / variance + log(variance / UNKNOWN_VARIANCE))
-    return min(cost, DISAGREEMENT_COST)
 
 
 @cython.cfunc
 def has_north(lane: Lane) -> bool:
     return has_true_north(lane) or not lane.belongs_to(FIELD)
+
+
+@cython.cfunc
+def has_both_norths(lane: Lane) -> bool:
+    return has_true_north(lane) and not lane.belongs_to(FIELD)

@@ -7,7 +7,7 @@ import cython
 
 from marg_fusion.filters.aid_channels import COPIED, DISAGREES, USED, AidChannels
 from marg_fusion.filters.common.algebra import TINY, dot, scaled, subtract, transform, wrapped
-from marg_fusion.filters.common.lanes.bank import LaneBank
+from marg_fusion.filters.common.lanes.bank import NEGLIGIBLE, VERDICT, LaneBank
 from marg_fusion.filters.common.lanes.lane import (
     BIAS,
     FAULTY,
@@ -18,24 +18,23 @@ from marg_fusion.filters.common.lanes.lane import (
     POOR_GYRO,
     SCALE,
     SOUND,
-    SOURCES,
     WHEELS,
     WRONG_GYRO,
-    Lane,
 )
 from marg_fusion.filters.common.lanes.source import Source
+from marg_fusion.filters.common.rest.detector import RestDetector
 from marg_fusion.filters.common.shapes import Quaternion, Vector
 from marg_fusion.filters.kalman.common.gyro import Gyro
 from marg_fusion.filters.kalman.common.interval import Interval
-from marg_fusion.filters.kalman.heading.blend import DISAGREEMENT_COST, Blend, disagreement_cost
-from marg_fusion.filters.kalman.heading.field import (
-    LONGEST_DELAY_S,
-    Field,
+from marg_fusion.filters.kalman.heading.blend import Blend
+from marg_fusion.filters.kalman.heading.earth import (
     is_disturbed,
     loosen_earth,
     magnetic_lead_rad,
     magnetic_variance,
 )
+from marg_fusion.filters.kalman.heading.field import LONGEST_DELAY_S, Field
+from marg_fusion.filters.kalman.heading.gyro_vote import GyroVote, gain_of
 from marg_fusion.filters.kalman.heading.north import GivenHeading, GnssHeading, has_true_north
 from marg_fusion.filters.kalman.heading.states import (
     AID_STATES,
@@ -46,43 +45,25 @@ from marg_fusion.filters.kalman.heading.states import (
     LAST_VARIANCE,
     SHIFT,
 )
+from marg_fusion.filters.kalman.heading.straights import CALM_RATE, Straights
 from marg_fusion.filters.kalman.heading.wheels import COPY, WheelTurn, is_plausible
 from marg_fusion.filters.kalman.tilt.aided_bank import SILENT_S
 from marg_fusion.filters.kalman.tilt.aided_tilt import AidedTilt
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
 
 WARMING: Final = 4.0  # Multiplies the bias walk, as warming drives a bias one way for minutes.
-POOR_SCALE: Final = 0.03
-POOR_TURNING_NOISE: Final = 0.01  # rad/√s for each rad/s.
+SKEW_NOISE: Final = 0.003  # rad/√s for each rad/s, by the gyro's misalignment.
+SCALE_SHARE: Final = 0.4  # Of its scale error; more, and a bent field is learnt as one.
+POOR_SCALE: Final = 0.025
+POOR_TURNING_NOISE: Final = 0.005  # rad/√s for each rad/s.
 # An aid is tested by turning. Each radian that it follows is this much evidence for it,
 TURN_EVIDENCE: Final = 4.0
 TURN_MEMORY_S: Final = 1.0  # not counting wiggles, nor what a bias could explain.
 FAINT_RATE: Final = 0.03  # rad/s
-# The gyro is likelier to be sound than any one aid, but not than two.
-WRONG_GYRO_COST: Final = 4.0
-WRONG_GYRO_EVIDENCE: Final = 1.3
-LEAST_GAIN: Final = 0.2
 WRONG_AXES_COST: Final = 3.0  # A second, for having trusted a field whose axes the pipeline doubts.
 PROVEN_RAD: Final = 0.2
-NEGLIGIBLE: Final = 1e-3  # A weight.
-VERDICT: Final = 0.8  # A probability.
-VISIBLE_BIAS: Final = 0.001  # rad/s; with less, a copy of the gyro is as good as the truth.
-
-
-@cython.cfunc
-def gyro_gain(lane: Lane, interval: Interval) -> float:
-    """The true turn about the vertical over the gyro's."""
-    x, y, z = scaled(interval.rotation[2], 1.0 / interval.span_s)
-    return 1.0 + dot(lane.vector(SCALE), (x * x, y * y, z * z))
-
-
-@cython.cfunc
-def witnesses(lane: Lane) -> cython.int:
-    """How many sources it takes to be sound."""
-    count: cython.int = 0
-    for source in range(FIELD, SOURCES):
-        count += lane.modes[source] == SOUND
-    return count
+AIDED_ROOM: Final = 22  # Lanes.
+VISIBLE_BIAS: Final = 0.001  # rad/s
 
 
 @cython.final
@@ -94,7 +75,9 @@ class Heading:
     wheels: WheelTurn
     gnss: GnssHeading
     given: GivenHeading
+    straights: Straights
     blend: Blend
+    vote: GyroVote
     mean_rate: float
     turn_evidence: float  # Of the last interval.
     field_has_wrong_axes: bool
@@ -111,9 +94,10 @@ class Heading:
             lane = lanes.at(index)
             lane.errors.widen(HEADING, 1, variance)
             poor = POOR_SCALE if lane.belongs_to(POOR_GYRO) else 0.0
-            lane.errors.widen(SCALE, 3, self.gyro.scale_error**2 + poor * poor)
+            lane.errors.widen(SCALE, 3, (SCALE_SHARE * self.gyro.scale_error) ** 2 + poor * poor)
             lane.weighed_bias = bias
         self.wheels, self.gnss, self.given = WheelTurn(), GnssHeading(), GivenHeading()
+        self.straights, self.vote = Straights(), GyroVote()
         self.forget_field()
         self.blend.start(variance, bias, deviation)
         self.mean_rate = self.turn_evidence = 0.0
@@ -142,12 +126,12 @@ class Heading:
         self.lanes.rescale(FIELD_DELAY, 1, -1.0)
         self.lanes.rescale(GIVEN_DELAY, 1, -1.0)
         self.field.readings.delay_s = -self.field.readings.delay_s
-        self.mean_rate = -self.mean_rate
+        self.mean_rate, self.straights = -self.mean_rate, Straights()
         for index in range(self.lanes.count):
             self.lanes.at(index).weighed_bias = scaled(self.lanes.at(index).weighed_bias, -1.0)
 
     @cython.cfunc
-    def predict(self, interval: Interval, is_still: bool, learns_bias: bool) -> None:
+    def predict(self, interval: Interval, rest: RestDetector, learns_bias: bool) -> None:
         span_s, up = interval.span_s, interval.rotation[2]
         turns: Vector = (
             interval.rotation_by_x[2][0],
@@ -155,10 +139,12 @@ class Heading:
             interval.rotation_by_z[2][2],
         )
         turn_rad = turns[0] + turns[1] + turns[2]
+        self.lanes.up = scaled(up, 1.0 / span_s)
         self.mean_rate += (turn_rad - self.mean_rate * span_s) / (span_s + TURN_MEMORY_S)
         tested_rad = min(fabs(self.mean_rate) * span_s, fabs(turn_rad)) - FAINT_RATE * span_s
         self.turn_evidence = TURN_EVIDENCE * max(tested_rad, 0.0)
         noise = self.gyro.noise**2 * span_s + interval.aliasing_variance
+        noise += SKEW_NOISE**2 * interval.rate_energy
         if interval.unseen_turn[2][2] > 0.0:
             self.lose(interval.unseen_turn[2][2])
         for index in range(self.lanes.count):
@@ -168,21 +154,23 @@ class Heading:
             lane.state[HEADING] += lane.step_rad
             lane.notes[SHIFT] += dot(up, subtract(bias, lane.weighed_bias))
             errors.set_transition(HEADING, BIAS, scaled(up, -1.0))
-            errors.set_transition(HEADING, SCALE, turns)
+            # Noise alone would teach a lane that may believe anything that the gain is zero.
+            is_taught: bool = self.turn_evidence > 0.0 or not lane.belongs_to(WRONG_GYRO)
+            errors.set_transition(HEADING, SCALE, scaled(turns, is_taught))
             errors.predict()
             errors.widen(HEADING, 1, noise)
             if lane.belongs_to(POOR_GYRO) or lane.belongs_to(WRONG_GYRO):
                 errors.widen(HEADING, 1, POOR_TURNING_NOISE**2 * interval.rate_energy)
             if lane.belongs_to(WRONG_GYRO):
-                # If it seems to invent all its turning, the others are frozen.
-                is_idle: bool = fabs(gyro_gain(lane, interval)) < LEAST_GAIN
-                is_alone: bool = witnesses(lane) < 2
-                lane.cost += (
-                    WRONG_GYRO_EVIDENCE + 2.0 * (is_idle or is_alone)
-                ) * self.turn_evidence
+                lane.cost += self.vote.cost(lane, self.lanes.up, self.turn_evidence)
             lane.notes[LAST_VARIANCE] = errors.variance(HEADING)
         if learns_bias:
-            self.lanes.wander(WARMING * self.gyro.bias_walk_density(is_still), span_s)
+            self.lanes.wander(WARMING * self.gyro.bias_walk_density(rest.at_rest), span_s)
+        is_calm: bool = interval.rate_energy - turn_rad**2 / span_s < CALM_RATE**2 * span_s
+        if learns_bias and is_calm and not rest.has_stretch and interval.unseen_turn[2][2] == 0.0:
+            self.straights.follow(self.lanes, turn_rad + dot(up, interval.bias), up, span_s)
+        else:
+            self.straights.begin()
 
     @cython.cfunc
     def lose(self, variance: float) -> None:
@@ -201,7 +189,8 @@ class Heading:
         """Weigh the interval's readings, after correcting them by `tilt`."""
         field, lanes, readings = self.field, self.lanes, self.field.readings
         field.span_s += interval.span_s
-        if readings.count == 0.0:  # With no readings there is no disturbance to tell of.
+        if not readings.has_news():  # Then there is no disturbance to tell of either.
+            readings.clear()
             self.field_disturbed = self.field_disturbed and field.span_s < SILENT_S
             return
         readings.finish(tilt, interval.span_s)
@@ -211,10 +200,13 @@ class Heading:
             if not lanes.at(index).belongs_to(FIELD):
                 lane = lanes.at(index)
                 field.predict(lane)
-                if self.field_has_wrong_axes and not lane.belongs_to(WRONG_GYRO):
-                    lane.cost += WRONG_AXES_COST * field.span_s
-        field.turn_evidence = self.turn_evidence * lanes.share(FIELD, SOUND)
+                if self.field_has_wrong_axes:  # Unless it is the gyro that may be mirrored.
+                    gain, deviation = gain_of(lane, lanes.up)
+                    lane.cost += WRONG_AXES_COST * field.span_s * (gain > 2.0 * deviation)
+        field.may_start_over = self.field_disturbed and not self.field_has_wrong_axes
+        field.turn_evidence = self.turn_evidence
         lanes.weigh(field)
+        field.find_fit(lanes)
         best = lanes.at(0)
         self.field_disturbed = is_disturbed(best)
         readings.delay_s = min(max(best.state[FIELD_DELAY], -LONGEST_DELAY_S), LONGEST_DELAY_S)
@@ -224,36 +216,33 @@ class Heading:
     def take_aids(self, aided: AidedTilt, interval: Interval, aids: AidChannels) -> None:
         lanes = self.lanes
         lanes.widen_states(AID_STATES)
+        lanes.room = AIDED_ROOM
         self._wait(self.wheels, interval)
         self.wheels.is_turning &= self.wheels.span_s < SILENT_S
         self._wait(self.gnss, interval)
         self._wait(self.given, interval)
         if aided.wheels.turns > 0.0 and interval.unseen_turn[2][2] == 0.0:
-            self.wheels.prepare(aided.wheels, interval, self.gyro.noise)
+            self.wheels.prepare(aided.wheels, interval, self.gyro.noise, self.blend.mean_up)
             span_s = self._weigh(self.wheels)
-            fate = self._fate(WHEELS)
-            if lanes.share(WHEELS, COPY) > VERDICT and self._has_visible_bias(aided.wheels.axes[2]):
+            fate: cython.int = self._fate(WHEELS) if self.wheels.record < 0.0 else USED
+            if self._is_copy():
                 fate = COPIED
             elif not is_plausible(lanes.at(0)):
                 fate = DISAGREES
             aids.turn_rate.judge(aided.wheels.turns, fate, span_s)
-        if aided.velocities.count > 0.0 and self.gnss.prepare(aided.by_gnss, aided.velocities):
+        if aided.has_misled and not self.gnss.has_misled:
+            self.gnss.withdraw(lanes)
+        if aided.velocities.count > 0.0 and self.gnss.prepare(aided):
             self._weigh(self.gnss)
         is_refuted: bool = self.gnss.is_known and self._fate(GNSS) == DISAGREES
         aided.judge_velocity(has_true_north(lanes.at(0)), is_refuted)
         if aided.headings.count > 0.0:
             self.given.prepare(aided.headings, interval)
-            for index in range(lanes.count):  # Following a turn says nothing of a constant offset.
-                lane = lanes.at(index)
-                if lane.modes[GIVEN] == SOUND and lane.modes[GNSS] != SOUND:
-                    lane.cost += (
-                        self.given.evidence * max(disagreement_cost(lane), 0.0) / DISAGREEMENT_COST
-                    )
             span_s = self._weigh(self.given)
             aids.heading.judge(aided.headings.count, self._fate(GIVEN), span_s)
         sources = self.field.is_known + self.wheels.is_known + self.gnss.is_known
-        if sources + self.given.is_known > 1 and lanes.family_share(WRONG_GYRO) == 0.0:
-            self._doubt_gyro()
+        if sources + self.given.is_known > 1:
+            self.vote.open(lanes, self.blend.bias_covariance[2][2])
 
     @cython.cfunc
     def _wait(self, source: Source, interval: Interval) -> None:
@@ -271,25 +260,19 @@ class Heading:
 
     @cython.cfunc
     def _fate(self, source: cython.int) -> cython.int:
-        return DISAGREES if self.lanes.share(source, FAULTY) > VERDICT else USED
+        share = self.lanes.share(source, FAULTY) + self.blend.offset_share * (source == GIVEN)
+        return DISAGREES if share > VERDICT else USED
 
     @cython.cfunc
-    def _has_visible_bias(self, up: Vector) -> bool:
-        best = self.lanes.at(0)
+    def _is_copy(self) -> bool:
+        """By the gyro's noise or its bias. Without either, a copy is as good as the truth."""
+        best, up = self.lanes.at(0), self.wheels.up
+        if self.wheels.shares_noise or self.lanes.share(WHEELS, COPY) < VERDICT:
+            return self.wheels.shares_noise
         bias = fabs(dot(up, best.vector(BIAS)))
         return bias > VISIBLE_BIAS + 3.0 * (
             best.errors.deviation(BIAS, up) + fabs(self.wheels.mean_gap)
         )
-
-    @cython.cfunc
-    def _doubt_gyro(self) -> None:
-        """Two sources can outvote it, so add the lane in which they do."""
-        lane = self.lanes.add()
-        lane.copy(self.lanes.at(0))
-        lane.families |= 1 << WRONG_GYRO
-        lane.cost += WRONG_GYRO_COST
-        lane.errors.widen(SCALE, 3, 1.0)
-        lane.errors.widen(BIAS, 3, self.blend.bias_covariance[2][2])
 
     @cython.cfunc
     def settle(self, bank: Mixture, span_s: float, expects_north: bool) -> float:
@@ -331,13 +314,6 @@ class Heading:
     def iron(self) -> Vector:
         """In the readings' unit."""
         return scaled(self.lanes.at(0).vector(IRON), 1.0 / self.field.per_unit)
-
-    @cython.cfunc
-    def outvoted_gain(self, interval: Interval) -> float:
-        """1, unless the other sources agree against the gyro."""
-        if self.lanes.family_share(WRONG_GYRO) < VERDICT or witnesses(self.lanes.at(0)) < 2:
-            return 1.0
-        return gyro_gain(self.lanes.at(0), interval)
 
     @cython.cfunc
     def drift_deviation(self, up: Vector) -> float:

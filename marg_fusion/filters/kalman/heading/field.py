@@ -5,23 +5,19 @@ needs no first guess and works from part of a turn (Kok and Schön 2016). The be
 process that moves only while the sensor does, and whose power each lane learns.
 """
 
-from math import atan2, cos, exp, inf, sin
+from math import cos, exp, inf, log, sin, sqrt
 from typing import Final
 
 import cython
 
 from marg_fusion.filters.common.algebra import (
-    PI,
     TINY,
     about_vertical,
-    accumulate,
     add,
     component,
     cross,
-    diagonal,
     dot,
     norm,
-    outer,
     product,
     rotate,
     scaled,
@@ -29,7 +25,8 @@ from marg_fusion.filters.common.algebra import (
     transform,
     unit,
 )
-from marg_fusion.filters.common.lanes.lane import BIAS, FAULTY, FIELD, HEADING, Lane
+from marg_fusion.filters.common.lanes.bank import LaneBank
+from marg_fusion.filters.common.lanes.lane import BIAS, FAULTY, FIELD, HEADING, WITH_IRON, Lane
 from marg_fusion.filters.common.lanes.source import (
     FAIL,
     LATE_TRUST_COST,
@@ -39,6 +36,7 @@ from marg_fusion.filters.common.lanes.source import (
 )
 from marg_fusion.filters.common.shapes import Matrix, Vector
 from marg_fusion.filters.kalman.common.interval import Interval
+from marg_fusion.filters.kalman.heading.earth import earth_power, is_disturbed
 from marg_fusion.filters.kalman.heading.states import (
     BEND,
     BEND_POWER,
@@ -47,6 +45,7 @@ from marg_fusion.filters.kalman.heading.states import (
     IRON,
     PROBATION,
     PROOF,
+    TURN_PROOF,
 )
 from marg_fusion.filters.kalman.readings.field import FieldReadings
 
@@ -55,82 +54,43 @@ NEW_EARTH: Final = OWN_MOVES + 1  # The field here is the earth's, and the last 
 
 # Unlike an aid, a magnetometer is seldom broken, and often disturbed.
 WORKING_COST: Final = -7.0
-DISTURBANCE_COST: Final = 5.0
+DISTURBANCE_COST: Final = 4.8
 RETURN_COST: Final = 0.05
-UNCALIBRATED_COST: Final = 2.0  # One magnetometer in seven, of those that seem fine so far.
-CALIBRATED_COST: Final = 3.0  # Iron that was measured before has seldom changed.
-NEW_IRON_COST: Final = 2.5  # Beyond that of a disturbance.
-NEW_EARTH_COST: Final = 0.7  # And all the evidence for the old one.
+UNCALIBRATED_COST: Final = 1.6  # One magnetometer in seven, of those that seem fine so far.
+CALIBRATED_COST: Final = 2.0  # Iron that was measured before has seldom changed.
+NEW_IRON_COST: Final = 10.0  # Beyond that of a disturbance.
+NEW_EARTH_COST: Final = 2.2  # And all the evidence for the old one.
+BRANCHING: Final = 0.05  # The weight of a lane that tries those two.
+ROUGHNESS: Final = 1.0  # The power of the bend's by which disturbances grow likelier.
 FULL_PROOF: Final = 13.0  # The evidence of `field_acceptance_time` in motion.
-IRON_STEP: Final = 2.2
-PROOF_PACE: Final = 3.0  # A field gains that this much faster than it could lose it.
-PROBATION_RAD: Final = 1.5
+IRON_STEP: Final = 3.0
+PROOF_PACE: Final = 3.5  # A field gains that this much faster than it could lose it.
+WOBBLE_RATE: Final = 0.05  # rad/s that test no iron.
+TELLING_RAD: Final = 0.25  # A turn that is a nat of evidence for the iron.
+PROBATION_RAD: Final = 1.0
 # Sizes are shares of the earth's field.
-KNOWN_IRON: Final = 0.0033
-IRON_WALK: Final = 0.00029  # per √s in motion.
-FIRST_BEND: Final = 0.02
-LEAST_BEND: Final = 0.028
-MOST_BEND: Final = 0.15
-SWING_SHARE: Final = 0.95
-BEND_MEMORY_S: Final = 5.6  # In motion.
-EARTH_MEMORY_S: Final = 3200.0  # In which the field wanders for good by as much as it is bent.
-SHOWN_BEND: Final = 0.26
-BEND_GROWTH: Final = 3.6  # The most that one reading counts for; a step is no unevenness.
-EVIDENCE_SHARE: Final = 0.4  # Real innovations are not white.
-ADAPTATION_S: Final = 2.6
-UNEVEN_MEMORY_S: Final = 3.9
-STILL_MOTION: Final = 0.016  # The surroundings move a little by themselves.
-READING_NOISE: Final = 0.00093  # √s
-TURNING_NOISE: Final = 0.028  # √s for each rad/s: soft iron, skew and timing.
-TILT_MEMORY_S: Final = 0.35  # How long a tilt error lasts, and so passes for a field error.
+FIRST_IRON: Final = 1.8
+TELLING_IRON: Final = 0.45
+KNOWN_IRON: Final = 0.0005
+IRON_WALK: Final = 0.0001  # per √s in motion.
+FIRST_BEND: Final = 0.01
+LEAST_BEND: Final = 0.043
+MOST_BEND: Final = 0.16
+BEND_MEMORY_S: Final = 2.1  # In motion.
+EARTH_MEMORY_S: Final = 4000.0  # In which the field wanders for good by as much as it is bent.
+SMOOTHNESS: Final = 0.25
+SHOWN_BEND: Final = 0.12
+BEND_GROWTH: Final = 3.4  # The most that one reading counts for; a step is no unevenness.
+EVIDENCE_SHARE: Final = 0.22  # Real innovations are not white.
+GATE: Final = 8.0  # χ²; less than an aid's, as the bend gives way to a step within seconds.
+ADAPTATION_S: Final = 8.0
+UNEVEN_MEMORY_S: Final = 3.2
+STILL_MOTION: Final = 0.03  # The surroundings move a little by themselves.
+READING_NOISE: Final = 0.0011  # √s
+TURNING_NOISE: Final = 0.01  # √s for each rad/s: soft iron, skew and timing.
+TILT_MEMORY_S: Final = 0.27  # How long a tilt error lasts, and so passes for a field error.
 DELAY_PRIOR_S: Final = 0.02
 LONGEST_DELAY_S: Final = 0.2
-STEEPEST_DIP: Final = 3.0  # Strength over the horizontal part.
-LASTING_BEND: Final = 0.2  # Of the bend, what may be the same wherever the sensor has been,
-UNSEEN_BEND_RAD: Final = 0.025  # and what may be so however even the field is.
-
-
-@cython.cfunc
-def earth_power(lane: Lane) -> float:
-    """The square of its strength. Level turns leave its vertical part unknown, hence the dip."""
-    x, y, z = lane.vector(EARTH)
-    level = x * x + y * y + lane.errors.variance(EARTH) + lane.errors.variance(EARTH + 1)
-    return min(level + z * z, STEEPEST_DIP**2 * level) + 1e-6
-
-
-@cython.cfunc
-def bend_covariance(lane: Lane, power: float) -> Matrix:
-    """Floors and frames bend a field's strength and dip more than its direction."""
-    across = unit((lane.state[EARTH + 1], -lane.state[EARTH], 0.0))
-    return accumulate(diagonal(power, power, power), outer(across), (SWING_SHARE**2 - 1.0) * power)
-
-
-@cython.cfunc
-def magnetic_lead_rad(lane: Lane) -> float:
-    return lane.state[HEADING] + atan2(lane.state[EARTH], lane.state[EARTH + 1])
-
-
-@cython.cfunc
-def magnetic_variance(lane: Lane) -> float:
-    errors, x, y = lane.errors, lane.state[EARTH], lane.state[EARTH + 1]
-    level = x * x + y * y + TINY
-    gradient: Vector = (y / level, -x / level, 0.0)
-    variance = errors.variance(HEADING) + 2.0 * dot(gradient, errors.row(HEADING, EARTH))
-    variance += errors.deviation(EARTH, gradient) ** 2
-    variance += UNSEEN_BEND_RAD**2 + LASTING_BEND**2 * lane.notes[BEND_POWER] / level
-    return min(variance, PI * PI / 3.0)
-
-
-@cython.cfunc
-def loosen_earth(lane: Lane, variance: float) -> None:
-    """For a turn that the gyro missed. Unlike the heading, these states are linear in any turn."""
-    x, y, _ = lane.vector(EARTH)
-    lane.errors.widen(EARTH, 2, min(variance, 1.0) * (x * x + y * y))
-
-
-@cython.cfunc
-def is_disturbed(lane: Lane) -> bool:
-    return lane.modes[FIELD] == FAULTY or lane.notes[PROBATION] > 0.0
 
 
 @cython.final
@@ -148,6 +108,9 @@ class Field(Source):
     motion_s: float
     turn_rad: float
     turn_evidence: float
+    is_fitted: bool
+    fitting_iron: Vector
+    may_start_over: bool  # No lane fits the readings, and nothing says that none could.
     noise: float  # Relative to the earth's power,
     tilt_noise: float  # and more on the level axes.
     lag: Vector  # ∫ up dt, from when they were true to the interval's end.
@@ -159,8 +122,10 @@ class Field(Source):
 
     def __init__(self) -> None:
         Source.__init__(self, FIELD, NEW_EARTH + 1, 3)
-        self.evidence_share = EVIDENCE_SHARE
+        self.evidence_share, self.gate = EVIDENCE_SHARE, GATE
         self.readings, self.first_iron = FieldReadings(), (0.0, 0.0, 0.0)
+        self.last_local = self.fitting_iron = (0.0, 0.0, 0.0)
+        self.may_start_over = self.is_fitted = False
 
     @cython.cfunc
     def prepare(
@@ -174,7 +139,7 @@ class Field(Source):
         self.span_s = span_s
         self.motion_s = span_s * (STILL_MOTION if is_still else 1.0)
         self.evidence = 0.0 if is_still else FULL_PROOF * span_s / self.acceptance_s
-        self.turn_rad = norm(interval.turn)
+        self.turn_rad = max(norm(interval.turn) - WOBBLE_RATE * interval.span_s, 0.0)
         rate_power = interval.rate_energy / interval.span_s
         self.noise = (READING_NOISE**2 + TURNING_NOISE**2 * rate_power) / span_s
         self.tilt_noise = (
@@ -208,10 +173,12 @@ class Field(Source):
     def predict(self, lane: Lane) -> None:
         """For a lane that has known the field, whether or not it trusts it now."""
         errors, power = lane.errors, lane.notes[BEND_POWER]
-        kept = exp(-self.motion_s / BEND_MEMORY_S)
+        # A faint bend comes from far away, and so changes slowly.
+        memory_s = BEND_MEMORY_S * (MOST_BEND**2 * self.power / power) ** SMOOTHNESS
+        kept = exp(-self.motion_s / memory_s)
         lane.rescale(BEND, 3, kept)
-        errors.widen_block(BEND, bend_covariance(lane, power * (1.0 - kept * kept)))
-        errors.widen_block(EARTH, bend_covariance(lane, power * self.motion_s / EARTH_MEMORY_S))
+        errors.widen(BEND, 3, power * (1.0 - kept * kept))
+        errors.widen(EARTH, 3, power * self.motion_s / EARTH_MEMORY_S)
         errors.widen(IRON, 3, IRON_WALK**2 * self.power * self.motion_s)
 
     @cython.cfunc
@@ -277,27 +244,47 @@ class Field(Source):
             proof = lane.notes[PROOF]
             proof += PROOF_PACE * self.evidence + self.span_s * exp(-proof)  # See `fault_cost`.
             lane.notes[PROOF] = min(proof, FULL_PROOF)
+            lane.families |= (lane.notes[PROBATION] < 0.0) << WITH_IRON
+            lane.notes[TURN_PROOF] += self.turn_rad / TELLING_RAD
 
     @cython.cfunc
     def fault_cost(self, lane: Lane) -> float:
-        """A bend follows turns as well as the earth's field does, but a broken sensor does not."""
-        return Source.fault_cost(self, lane) + self.turn_evidence * lane.belongs_to(FIELD)
+        """A bend follows turns as the earth's field does; other iron or a broken sensor does not."""
+        gap = subtract(lane.vector(IRON), self.fitting_iron)
+        share = dot(gap, gap) / (dot(gap, gap) + TELLING_IRON**2 * self.power)
+        share = 1.0 if lane.belongs_to(FIELD) else share
+        return Source.fault_cost(self, lane) + share * self.turn_evidence * self.is_fitted
+
+    @cython.cfunc
+    def find_fit(self, lanes: LaneBank) -> None:
+        """Note the best lane that the readings have just fitted."""
+        self.is_fitted = False
+        for index in range(lanes.count):
+            lane = lanes.at(index)
+            if not is_disturbed(lane) and 0.0 < lane.misfit < 0.5 * self.gate:
+                self.is_fitted, self.fitting_iron = True, lane.vector(IRON)
+                return
 
     @cython.cfunc
     def move_cost(self, lane: Lane, move: cython.int) -> float:
         if lane.belongs_to(FIELD):
             if self.is_known:
-                return LATE_TRUST_COST if move == NEW_IRON and lane.weight > 0.1 else inf
+                return LATE_TRUST_COST if move == NEW_IRON and self.may_start_over else inf
             if move == NEW_IRON:
                 return WORKING_COST + UNCALIBRATED_COST + CALIBRATED_COST * self.is_calibrated
             return WORKING_COST if move == TRUST else inf
         if lane.modes[FIELD] == FAULTY:
+            if move != TRUST and lane.weight < BRANCHING:
+                return inf
             if move == NEW_EARTH:
                 return NEW_EARTH_COST + lane.notes[PROOF]
             if move == NEW_IRON:
                 return NEW_IRON_COST
             return RETURN_COST if move == TRUST else inf
-        return DISTURBANCE_COST if move == FAIL and self.is_surprising(lane) else inf
+        if move != FAIL or not self.is_surprising(lane):
+            return inf
+        roughness = max(lane.notes[BEND_POWER] / (LEAST_BEND**2 * self.power), 1.0)
+        return max(DISTURBANCE_COST - ROUGHNESS * log(roughness), 1.0)
 
     @cython.cfunc
     def make_move(self, lane: Lane, move: cython.int) -> None:
@@ -313,14 +300,15 @@ class Field(Source):
             return
         power = earth_power(lane)
         lane.notes[BEND_POWER] = max(lane.notes[BEND_POWER], self.unevenness)
-        lane.set_vector(BEND, (0.0, 0.0, 0.0), 0.0)
-        lane.errors.widen_block(BEND, bend_covariance(lane, lane.notes[BEND_POWER]))
+        lane.set_vector(BEND, (0.0, 0.0, 0.0), sqrt(lane.notes[BEND_POWER]))
         if move == NEW_IRON:
             self._observe(lane)
-            lane.errors.widen(
-                IRON, 3, power if is_first else IRON_STEP**2 * dot(self.residual, self.residual)
-            )
-            lane.notes[PROBATION] = 0.0 if is_first else PROBATION_RAD
+            step = IRON_STEP**2 * dot(self.residual, self.residual)
+            lane.errors.widen(IRON, 3, FIRST_IRON**2 * power if is_first else step)
+            # Until it has turned, what was taken for the earth's field may have been iron.
+            lane.errors.widen(EARTH, 3, step * exp(-lane.notes[TURN_PROOF]))
+            lane.notes[PROBATION] = PROBATION_RAD if self.is_known else -TINY
+            lane.families &= ~(1 << WITH_IRON)
             lane.is_fresh = True
         elif is_first:
             lane.errors.widen(IRON, 3, KNOWN_IRON**2 * power)

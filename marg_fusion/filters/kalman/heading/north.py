@@ -1,51 +1,56 @@
 """Sources of true north: a given heading, and the heading that GNSS velocity shows."""
 
-from math import atan2, hypot, inf
+from math import atan2, exp, inf
 from typing import Final
 
 import cython
 
 from marg_fusion.filters.common.algebra import (
     PI,
-    about_vertical,
-    add,
-    dot,
-    rotate,
     scaled,
-    subtract,
     wrapped,
 )
+from marg_fusion.filters.common.lanes.bank import BEAM, LaneBank
 from marg_fusion.filters.common.lanes.lane import BIAS, GIVEN, GNSS, HEADING, Lane
-from marg_fusion.filters.common.lanes.source import FAIL, OWN_MOVES, Source
+from marg_fusion.filters.common.lanes.source import FAIL, OWN_MOVES, SURPRISE, Source
 from marg_fusion.filters.common.shapes import Vector
 from marg_fusion.filters.kalman.common.interval import Interval
 from marg_fusion.filters.kalman.common.noise_level import NoiseLevel
-from marg_fusion.filters.kalman.heading.states import GIVEN_DELAY, NORTH
+from marg_fusion.filters.kalman.heading.states import GIVEN_DELAY, NORTH, NORTH_PROOF
 from marg_fusion.filters.kalman.readings.heading import HeadingReadings
-from marg_fusion.filters.kalman.readings.velocity import VelocityReadings
-from marg_fusion.filters.kalman.tilt.aided_bank import AidedBank
+from marg_fusion.filters.kalman.tilt.aided_tilt import AidedTilt
+from marg_fusion.filters.kalman.tilt.measurements.gnss_velocity import YAW_WALK
 
+RETURN_COST: Final = 0.05
+FICKLENESS: Final = 2.3  # Off the cost of failing or of a late trust: fixes come and go.
+LEAPT_SHARE: Final = 0.3
+FULL_PROOF: Final = 8.0
 DELAY_PRIOR_S: Final = 0.15
 FIRST_NOISE_RAD: Final = 0.03
 NOISE_FLOOR: Final = 0.005  # rad·√s
+NOISE_CORRELATION_S: Final = 2.0
+NOISE_MEMORY_S: Final = 8.0
 TIMING_NOISE: Final = 0.03  # s·√s
 WORST_NOISE_RAD: Final = 0.15  # More is no noise but a fault.
 TESTING_RAD: Final = 0.05  # Readings that are noisier than this would pass any test.
 NOISE_GROWTH: Final = 14.0  # The most that one change counts for; a leap is no noise.
 
-ALIGNED_RAD: Final = 0.14  # How well the GNSS filters must know heading to be asked.
+ALIGNED_RAD: Final = 0.17  # How well the GNSS filters must know heading to be asked.
+COHERENT: Final = 0.2
 GNSS_MARGIN: Final = 4.0  # Multiplies their variance.
-GNSS_MEMORY_S: Final = 2.0  # For how long their error lasts.
-SWERVE_EVIDENCE: Final = 4.0  # A second.
-SWERVE_MEMORY_S: Final = 1.0
-FAINT_SWERVE: Final = 0.2  # m/s²
-SLOWEST_COURSE: Final = 0.2  # m/s
+GNSS_MEMORY_S: Final = 100.0  # The longest that their error lasts.
+AXES_EVIDENCE: Final = 3.0  # A second.
 REJECTION_COST: Final = 2.0  # A second, for trusting them while they reject their readings.
 
 
 @cython.cfunc
 def has_true_north(lane: Lane) -> bool:
     return not (lane.belongs_to(GNSS) and lane.belongs_to(GIVEN))
+
+
+@cython.cfunc
+def untested_share(lane: Lane) -> float:
+    return exp(-max(lane.notes[NORTH_PROOF], 0.0))
 
 
 @cython.cfunc
@@ -82,6 +87,24 @@ class North(Source):
     def measure(self, lane: Lane) -> None:
         lane.score(self._residual(lane), self.variance)
         lane.errors.update(self.variance * (1.0 if lane.is_fresh else self.repeats))
+        if not lane.is_fresh and lane.misfit < SURPRISE:
+            lane.notes[NORTH_PROOF] = min(lane.notes[NORTH_PROOF] + self.evidence, FULL_PROOF)
+
+    @cython.cfunc
+    def move_cost(self, lane: Lane, move: cython.int) -> float:
+        cost = Source.move_cost(self, lane, move)
+        if move == FAIL or cost == inf or not self.is_known:
+            return cost - FICKLENESS * (move == FAIL)
+        if lane.belongs_to(self.index):
+            return cost - FICKLENESS
+        # It is hardly by chance that a source comes back to a north that was proven.
+        return inf if self.is_surprising(lane) else RETURN_COST + cost * untested_share(lane)
+
+    @cython.cfunc
+    def fault_cost(self, lane: Lane) -> float:
+        """A source that has leapt still follows turns, so they say little against a proven north."""
+        share = 1.0 if lane.belongs_to(self.index) else max(untested_share(lane), LEAPT_SHARE)
+        return Source.fault_cost(self, lane) - (1.0 - share) * self.evidence
 
     @cython.cfunc
     def make_move(self, lane: Lane, move: cython.int) -> None:
@@ -101,7 +124,7 @@ class GivenHeading(North):
 
     def __init__(self) -> None:
         Source.__init__(self, GIVEN, OWN_MOVES, 1)
-        self.noise, self.repeats = NoiseLevel(NOISE_FLOOR, 1.0, 5.0), 1.0
+        self.noise, self.repeats = NoiseLevel(NOISE_FLOOR, NOISE_CORRELATION_S, NOISE_MEMORY_S), 1.0
         self.noise.follow(FIRST_NOISE_RAD**2, 1e3)
         self.last_lead_rad = self.last_change_rad = 0.0
 
@@ -115,7 +138,9 @@ class GivenHeading(North):
         change_rad = wrapped(self.lead_rad - self.last_lead_rad) if self.is_known else 0.0
         scatter = (change_rad - self.last_change_rad) ** 2 / 6.0
         self.last_lead_rad, self.last_change_rad = self.lead_rad, change_rad
-        scatter = min(scatter, NOISE_GROWTH * self.noise.density, WORST_NOISE_RAD**2)
+        scatter = min(
+            scatter, NOISE_GROWTH * (NOISE_FLOOR**2 + self.noise.power), WORST_NOISE_RAD**2
+        )
         density = self.noise.density + (TIMING_NOISE * self.turn_rate) ** 2
         self.variance = density / min(self.span_s, 1.0)
         self.noise.follow(scatter, self.span_s)
@@ -126,40 +151,37 @@ class GivenHeading(North):
 @cython.cclass
 class GnssHeading(North):
     is_rejected: bool
-    last_velocity: Vector
-    # The acceleration to the left of the course, by the receiver and by the IMU.
-    seen_swerve: float
-    felt_swerve: float
+    has_misled: bool
 
     def __init__(self) -> None:
         Source.__init__(self, GNSS, OWN_MOVES, 1)
         self.turn_rate = self.since_share = 0.0
-        self.lag = self.last_velocity = (0.0, 0.0, 0.0)
-        self.seen_swerve = self.felt_swerve = 0.0
+        self.lag, self.variance = (0.0, 0.0, 0.0), inf
+        self.has_misled = False
 
     @cython.cfunc
-    def prepare(self, bank: AidedBank, readings: VelocityReadings) -> bool:
+    def withdraw(self, lanes: LaneBank) -> None:
+        """All that it has said was wrong, and it starts afresh."""
+        self.has_misled, self.is_known, self.record = True, False, 0.0
+        for index in range(lanes.count):
+            lane = lanes.at(index)
+            lane.cost += 0.0 if lane.belongs_to(GNSS) else 2.0 * BEAM
+
+    @cython.cfunc
+    def prepare(self, aided: AidedTilt) -> bool:
         """False if those filters have nothing to say."""
+        bank, span_s = aided.by_gnss, aided.velocities.span_s
+        before = self.variance + GNSS_MARGIN * YAW_WALK**2 * span_s
         self.lead_rad, self.variance = bank.lead_rad, GNSS_MARGIN * bank.lead_variance
-        self._follow_swerve(readings)
-        self.repeats = max(GNSS_MEMORY_S / readings.span_s, 1.0)
+        # Their heading is news only as far as its variance has just fallen.
+        self.repeats = 1.0 / max(1.0 - self.variance / before, span_s / GNSS_MEMORY_S)
+        self.evidence = AXES_EVIDENCE * aided.coherence.agreement_s
         self.is_rejected = bank.is_rejected or not bank.is_believed()
-        return self.is_known if self.is_rejected else bank.lead_variance < ALIGNED_RAD**2
-
-    @cython.cfunc
-    def _follow_swerve(self, readings: VelocityReadings) -> None:
-        """Velocity in mirrored axes gives a heading too. Only a swerve tells the two apart."""
-        east, north, _ = add(readings.velocity, self.last_velocity)
-        left = scaled((-north, east, 0.0), 1.0 / (hypot(east, north) + SLOWEST_COURSE))
-        seen = dot(left, subtract(readings.velocity, self.last_velocity)) / readings.span_s
-        felt = dot(left, rotate(about_vertical(self.lead_rad), readings.acceleration))
-        weight = readings.span_s / (readings.span_s + SWERVE_MEMORY_S)
-        self.last_velocity = readings.velocity
-        self.seen_swerve += weight * (seen - self.seen_swerve)
-        self.felt_swerve += weight * (felt - self.felt_swerve)
-        power = self.seen_swerve**2 + self.felt_swerve**2 + FAINT_SWERVE**2
-        agreement = 2.0 * self.seen_swerve * self.felt_swerve / power
-        self.evidence = SWERVE_EVIDENCE * agreement * readings.span_s
+        if self.is_rejected:
+            return self.is_known
+        # A Kalman filter comes to believe in a yaw even from noise.
+        is_shown: bool = aided.velocities.is_on_wheels or aided.coherence.direct_share > COHERENT
+        return is_shown and bank.lead_variance < ALIGNED_RAD**2
 
     @cython.cfunc
     def surprise(self, lane: Lane) -> float:
@@ -167,7 +189,7 @@ class GnssHeading(North):
 
     @cython.cfunc
     def move_cost(self, lane: Lane, move: cython.int) -> float:
-        return inf if self.is_rejected and move != FAIL else Source.move_cost(self, lane, move)
+        return inf if self.is_rejected and move != FAIL else North.move_cost(self, lane, move)
 
     @cython.cfunc
     def measure(self, lane: Lane) -> None:

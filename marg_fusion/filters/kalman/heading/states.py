@@ -19,7 +19,11 @@ AID_STATES: Final = NORTH + 4
 
 BEND_POWER: Final = 0  # The variance of one axis of BEND.
 PROOF: Final = 1  # The evidence that EARTH has gathered.
-PROBATION: Final = 2  # rad still to be turned before new iron has been put to the test.
+PROBATION: Final = (
+    2  # rad still to be turned before new iron has been put to the test; then below 0.
+)
 SHIFT: Final = 3  # rad that the tilt bank's word on the bias has added to the lane's heading,
 DRIFT: Final = 4  # and the deviation that the error in that bias has added up to.
 LAST_VARIANCE: Final = 5  # Of HEADING, before the interval's readings.
+NORTH_PROOF: Final = 6  # The evidence that NORTH has gathered.
+TURN_PROOF: Final = 7  # The evidence that IRON has gathered.

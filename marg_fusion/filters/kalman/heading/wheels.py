@@ -8,7 +8,7 @@ from typing import Final
 
 import cython
 
-from marg_fusion.filters.common.algebra import add, dot, scaled
+from marg_fusion.filters.common.algebra import add, dot, norm, scaled, unit
 from marg_fusion.filters.common.lanes.lane import BIAS, SCALE, SOUND, WHEELS, WRONG_GYRO, Lane
 from marg_fusion.filters.common.lanes.source import FIRST_TRUST_COST, OWN_MOVES, TRUST, Source
 from marg_fusion.filters.common.shapes import Vector
@@ -20,6 +20,7 @@ from marg_fusion.filters.kalman.readings.wheels import WheelReadings
 COPY: Final = OWN_MOVES  # A move and a mode: the base reports the gyro's own rate, bias and all.
 COPY_COST: Final = 4.0
 
+UPRIGHT: Final = 0.9  # The cosine of a slope that no vehicle stays on.
 TRACK_PRIOR: Final = 0.3  # Skid steer reports 1.6 times the turn.
 WILD_TRACK: Final = 1.0  # The logarithm of a factor.
 TRACK_WALK: Final = 0.015  # per √rad
@@ -37,7 +38,7 @@ WORST_NOISE: Final = 0.05  # rad/s
 
 @cython.cfunc
 def is_plausible(lane: Lane) -> bool:
-    """A lane may learn even a wrong sign or unit, of which the user should still be told."""
+    """A lane could learn even a wrong sign or unit, but would bend the bias on the way."""
     return lane.modes[WHEELS] != SOUND or fabs(log(max(1.0 + lane.state[TRACK], 1e-9))) < WILD_TRACK
 
 
@@ -54,6 +55,7 @@ class WheelTurn(Source):
     last_gap: float
     mean_gap: float  # What the gyro has lately read beyond them, while going straight.
     is_turning: bool
+    shares_noise: bool
     noise: float
 
     def __init__(self) -> None:
@@ -63,10 +65,15 @@ class WheelTurn(Source):
         self.is_turning = False
 
     @cython.cfunc
-    def prepare(self, readings: WheelReadings, interval: Interval, gyro_noise: float) -> None:
+    def prepare(
+        self, readings: WheelReadings, interval: Interval, gyro_noise: float, mean_up: Vector
+    ) -> None:
         span_s = interval.span_s
         self.last_given = self.given if self.is_known else readings.turn_rate
         self.up, self.given, self.speed = readings.axes[2], readings.turn_rate, readings.last_speed
+        if dot(self.up, mean_up) < UPRIGHT * norm(mean_up):  # It is not mounted as declared.
+            self.up = unit(mean_up)
+        self.shares_noise = readings.shared_noise > 0.5
         self.speed /= 1.0 + fabs(self.speed) / BRISK_SPEED
         self.gyro = add(scaled(interval.turn, 1.0 / span_s), interval.bias)
         rate = dot(self.up, self.gyro)
@@ -77,6 +84,7 @@ class WheelTurn(Source):
         density = gyro_noise**2 + (TIMING_S * change) ** 2
         density += self.scatter.follow(min(scatter, WORST_NOISE**2), span_s)
         if self.given == 0.0 and self.speed == 0.0:
+            self.evidence = 0.0  # Standing still is no test of them.
             wobble = interval.rate_energy - dot(interval.turn, interval.turn) / span_s
             density += WOBBLE_TIME_S * max(wobble, 0.0) / span_s
         else:
@@ -106,7 +114,7 @@ class WheelTurn(Source):
         errors.add_jacobian(BIAS, up)
         errors.jacobian[TRACK], errors.jacobian[CURVE] = self.last_given, self.speed
         if lane.belongs_to(WRONG_GYRO):  # Any lesser error of scale is put down to the track.
-            errors.add_jacobian(SCALE, scaled(rates, -1.0))
+            errors.add_jacobian(SCALE, scaled(rates, -1.0 * (self.evidence > 0.0)))
             rate += dot(rates, lane.vector(SCALE))
         return rate - (1.0 + lane.state[TRACK]) * self.given - lane.state[CURVE] * self.speed
 
@@ -119,6 +127,7 @@ class WheelTurn(Source):
         if lane.modes[WHEELS] == SOUND:
             lane.errors.widen(TRACK, 1, TRACK_WALK**2 * fabs(self.given) * self.span_s)
             lane.errors.widen(CURVE, 1, CURVE_WALK**2 * fabs(self.speed) * self.span_s)
+            lane.cost += self.span_s * (self.shares_noise or not is_plausible(lane))
         elif self.given == 0.0:  # A copy would have the gyro's noise.
             lane.cost += self.span_s
         lane.measure(self._residual(lane), self.noise)
@@ -126,7 +135,8 @@ class WheelTurn(Source):
     @cython.cfunc
     def move_cost(self, lane: Lane, move: cython.int) -> float:
         if move == COPY:
-            return inf if self.is_known else FIRST_TRUST_COST + COPY_COST
+            is_due: bool = not self.is_known or (self.shares_noise and lane.modes[WHEELS] != COPY)
+            return FIRST_TRUST_COST + COPY_COST if is_due else inf
         return Source.move_cost(self, lane, move)
 
     @cython.cfunc

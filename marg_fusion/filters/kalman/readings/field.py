@@ -86,6 +86,11 @@ class FieldReadings:
                 self.changes += 1.0
 
     @cython.cfunc
+    def has_news(self) -> bool:
+        """A sensor that has shown noise and now repeats itself is slow, or frozen."""
+        return self.count > 0.0 and (self.changes > 0.0 or self.noise == 0.0)
+
+    @cython.cfunc
     def finish(self, correction: Quaternion, span_s: float) -> None:
         """Make means of the sums, turned by a correction of the attitude."""
         turn = accumulate(diagonal(0.0, 0.0, 0.0), to_matrix(correction), 1.0 / self.count)

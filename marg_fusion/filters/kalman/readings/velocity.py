@@ -1,6 +1,6 @@
 """The GNSS velocities of one interval, each matched with the IMU as it was when they were true."""
 
-from math import isnan
+from math import inf, isnan
 from typing import Final
 
 import cython
@@ -35,6 +35,10 @@ class VelocityReadings:
     times_s: cython.double[MARKS]  # type: ignore[valid-type]
     kicks: cython.double[3 * MARKS]  # type: ignore[valid-type]
     newest: cython.int
+    # The means of the last interval that had readings.
+    last_velocity: Vector
+    last_at_s: float
+    last_kick: Vector
 
     def __init__(self) -> None:
         self.delay_s, self.newest = 0.0, 0
@@ -49,6 +53,8 @@ class VelocityReadings:
         for slot in range(MARKS):
             at_s = (slot - MARKS) * MARK_SPACING_S
             self._set(slot, at_s, (0.0, 0.0, GRAVITY * at_s))
+        self.last_velocity = self.last_kick = (0.0, 0.0, 0.0)
+        self.last_at_s = -inf
         self._clear()
 
     @cython.cfunc
@@ -63,6 +69,10 @@ class VelocityReadings:
         for slot in range(MARKS):
             kick = rotate(correction, subtract(self._kick(slot), last.kick))
             self._set(slot, self.times_s[slot] - last.span_s, kick)
+        if self.count > 0.0:
+            self.last_velocity, self.last_at_s, self.last_kick = self.velocity, self.at_s, self.kick
+        self.last_at_s -= last.span_s
+        self.last_kick = rotate(correction, subtract(self.last_kick, last.kick))
         self._clear()
 
     @cython.cfunc

@@ -25,19 +25,20 @@ from marg_fusion.filters.kalman.tilt.measurements.gate import JUMP_GATE
 from marg_fusion.filters.kalman.tilt.strapdown import LINEAR_TILT_RAD, YAW
 
 PREFERENCE: Final = 3.0  # Over the unaided bank, whose variance rests on assumptions.
-# Doubt fades slowly with time, since a frozen aid is right while nothing changes. It fades quickly
+# A fault fades slowly with time, since a frozen aid is right while nothing changes. It fades fast
 # as the aid follows the IMU through changes of velocity, in units of its noise floor, and the
 # unaided bank agrees: otherwise it may only have tipped its own filters to fit.
-DOUBT_MEMORY_S: Final = 100.0
+FAULT_MEMORY_S: Final = 100.0
 PROOF: Final = 100.0  # 1/√s
 SETTLING_S: Final = 5.0  # Until then a filter agrees with anything.
-MOST_DOUBT_S: Final = 5.0
+LONGEST_FAULT_S: Final = 5.0
 TOLERATED_S: Final = 0.5  # Of recent rejections, that cut the trust by e.
-DOUBTED: Final = 0.3  # A trust.
+LEAST_TRUST: Final = 0.3
 LOST_S: Final = 3.0  # Of rejections in a row, or with few pauses, that start it afresh.
 # A filter can fit a smooth lie by tipping itself against the gyro. A true aid needs less of that
 # than no aid does.
 TIPPING: Final = 0.03  # rad/s
+NOISY_TIPPING: Final = 0.2  # What noise at the sensor's floor adds to its square.
 TIPPING_MARGIN: Final = 4.0
 TIPPING_MEMORY_S: Final = 3.0
 UNALIGNED_RAD: Final = 0.4
@@ -57,10 +58,11 @@ class AidedBank:
     members: list[Hypothesis]  # The bank drops those whose yaw has proved wrong.
     is_running: bool
     is_rejected: bool  # The latest readings.
+    is_refuted: bool  # By other evidence than its own.
     tipping: float  # The recent power of its corrections to tilt, beyond the unaided bank's.
     age_s: float
     silent_s: float
-    doubt_s: float
+    fault_s: float  # Time rejected, fading.
     rejected_s: float
     discord: float  # χ² of its tilt by the unaided bank; at least 1.
     trust: float  # From 0 to 1.
@@ -73,8 +75,8 @@ class AidedBank:
     def __init__(self, models: Any, gyro: Gyro, readings: Any) -> None:
         self.bank = Bank(models, gyro, readings)
         self.members = self.bank.hypotheses
-        self.is_running = self.is_rejected = False
-        self.silent_s = self.doubt_s = self.rejected_s = self.preference = 0.0
+        self.is_running = self.is_rejected = self.is_refuted = False
+        self.silent_s = self.fault_s = self.rejected_s = self.preference = 0.0
         self.lead_rad = self.delay_s = self.age_s = self.tipping = 0.0
         self.trust = self.discord = 1.0
         self.lead_variance = PI * PI
@@ -97,9 +99,10 @@ class AidedBank:
                 self._start(interval, unaided, learns)
         self.silent_s = 0.0 if has_readings else self.silent_s + span_s
         self.age_s += span_s
-        self.doubt_s *= exp(-span_s / DOUBT_MEMORY_S)
+        self.fault_s *= exp(-span_s / FAULT_MEMORY_S)
         coasting = exp(-max(self.silent_s - SILENT_S, 0.0) / COASTING_S)
-        self.trust = exp(-(((self.doubt_s + 0.5 * self.rejected_s) / TOLERATED_S) ** 2))
+        self.trust = exp(-(((self.fault_s + 0.5 * self.rejected_s) / TOLERATED_S) ** 2))
+        self.trust *= not self.is_refuted
         if self.is_running and self.silent_s > SILENT_S:
             self.is_running = self.bank.tilt_variance < SPENT * unaided.tilt_variance
         if self.is_running:
@@ -113,7 +116,7 @@ class AidedBank:
 
     @cython.cfunc
     def is_believed(self) -> bool:
-        return self.trust > DOUBTED
+        return self.trust > LEAST_TRUST
 
     @cython.cfunc
     def is_used(self) -> bool:
@@ -122,6 +125,10 @@ class AidedBank:
     @cython.cfunc
     def is_proven(self) -> bool:
         return self.is_used() and self.age_s > SETTLING_S
+
+    @cython.cfunc
+    def scale_error(self) -> float:
+        return self._best().motion.scale_error()
 
     @cython.cfunc
     def _best(self) -> Hypothesis:
@@ -151,11 +158,13 @@ class AidedBank:
         for each in self.bank.hypotheses:
             rejected += each.weight if each.motion.gate.is_rejected else 0.0
             proof += each.weight * each.motion.gate.proof()
-        self.is_rejected = self.is_running and (rejected > 0.5 or self.tipping > TIPPING**2)
+        gate = self._best().motion.gate
+        limit = TIPPING**2 * (1.0 + NOISY_TIPPING * gate.scatter_density / gate.floor**2)
+        self.is_rejected = self.is_running and (rejected > 0.5 or self.tipping > limit)
         if self.is_rejected:  # A lone spike is soon forgotten.
-            self.doubt_s = min(self.doubt_s + min(span_s, 2.0 * self.rejected_s), MOST_DOUBT_S)
+            self.fault_s = min(self.fault_s + min(span_s, 2.0 * self.rejected_s), LONGEST_FAULT_S)
         elif self.is_running and self.rejected_s == 0.0 and self.age_s > SETTLING_S:
-            self.doubt_s *= exp(-proof / (PROOF * self.discord))
+            self.fault_s *= exp(-proof / (PROOF * self.discord))
         self.rejected_s = max(
             self.rejected_s + (span_s if self.is_rejected else -0.5 * span_s), 0.0
         )

@@ -17,6 +17,7 @@ LARGEST_SURPRISE: Final = 4.0  # χ² that counts toward the noise; a spike is n
 LASTING_NOISE: Final = 6.0
 SCATTER_MARGIN: Final = 4.0
 WIDEST_SCATTER: Final = 10.0
+AXIS_SHARE: Final = 0.7  # Of the scatter, the least that one axis is taken to have.
 SCATTER_MEMORY_S: Final = 5.0
 
 
@@ -27,10 +28,12 @@ class VelocityGate:
     reading: Vector  # their mean,
     change: Vector  # and that less the mean before.
     scatter_density: float
+    scatter_s: float
     floor: float  # Of its noise.
 
     def __init__(self, floor: float) -> None:
         self.floor, self.scatter_density, self.is_rejected = floor, 0.0, False
+        self.scatter_s = 0.0
         self.reading = self.change = (0.0, 0.0, 0.0)
 
     @cython.cfunc
@@ -47,9 +50,8 @@ class VelocityGate:
         self.reading, self.change = reading, change
         limit = JUMP_GATE * (self.floor**2 + self.scatter_density)
         density = min(dot(bend, bend) * span_s / 6.0, limit, (WIDEST_SCATTER * self.floor) ** 2)
-        self.scatter_density += (density - self.scatter_density) * min(
-            span_s / SCATTER_MEMORY_S, 1.0
-        )
+        self.scatter_s = min(self.scatter_s, SCATTER_MEMORY_S) + span_s
+        self.scatter_density += (density - self.scatter_density) * span_s / self.scatter_s
 
     @cython.cfunc
     def update_or_jump(
@@ -61,7 +63,8 @@ class VelocityGate:
         """
         errors = state.errors
         plausible = (LASTING_NOISE * noise.floor) ** 2 + SCATTER_MARGIN * self.scatter_density
-        density = min(noise.density, plausible) + further_density
+        density = max(min(noise.density, plausible), AXIS_SHARE * self.scatter_density)
+        density += further_density
         self.is_rejected = self.is_rejected or noise.correlation_s * noise.power > plausible
         surprise = errors.innovation**2 / (errors.state_variance + density / state.span_s)
         if surprise > JUMP_GATE:

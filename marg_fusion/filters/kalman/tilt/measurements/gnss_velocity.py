@@ -18,7 +18,9 @@ MOUNTING: Final = YAW + 2  # rad by which the course on wheels is left of the x 
 
 DELAY_PRIOR_S: Final = 0.2
 DELAY_WALK: Final = 0.001  # √s
-TIMING_NOISE: Final = 0.02  # s·√s; jitter, and the antenna's swing about the sensor.
+# rad/√s. It keeps the memory of yaw short; the lanes of heading know the gyro better.
+YAW_WALK: Final = 0.008
+TIMING_NOISE: Final = 0.035  # s·√s; jitter, and the antenna's swing about the sensor.
 SLIP_FLOOR: Final = 0.05  # m/s·√s
 SWING_NOISE: Final = 1.0  # m·√s; for each rad/s, as the sensor is not on the fixed axle.
 # What it costs, as a log density, to go against the wheels, or without them to reverse.
@@ -48,6 +50,7 @@ class GnssVelocity(MotionModel):
         readings, errors = self.readings, state.errors
         self.gate.is_rejected, self.log_density = False, 0.0
         errors.widen(DELAY, 1, DELAY_WALK**2 * state.span_s)
+        errors.widen(YAW, 1, YAW_WALK**2 * state.span_s)
         errors.widen(VELOCITY, 3, readings.force_density * state.span_s)
         if readings.count == 0.0:
             return

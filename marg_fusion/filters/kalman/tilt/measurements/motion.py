@@ -49,6 +49,11 @@ class MotionModel:
         """By how many seconds its sensor is late."""
         return 0.0
 
+    @cython.cfunc
+    def scale_error(self) -> float:
+        """The share by which the vehicle is faster than its sensor says."""
+        return 0.0
+
     @cython.final
     @cython.cfunc
     def hold_height(self, state: Strapdown) -> None:

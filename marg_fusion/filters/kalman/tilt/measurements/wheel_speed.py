@@ -72,3 +72,7 @@ class WheelSpeed(Nonholonomic):
         self.scale += errors.take(SCALE)
         self.delay_s += errors.take(DELAY)
         self.offset_m += errors.take(OFFSET)
+
+    @cython.cfunc
+    def scale_error(self) -> float:
+        return self.scale
