@@ -16,7 +16,7 @@ from marg_fusion.rotation import Array
 
 _BLOCK = 65536  # Samples blended at a time, to bound the scratch memory.
 _CREDIBLE = 3.0  # Deviations of the causal heading beyond which the other is not believed.
-_FAR_SURER = 2.0  # The ratio of heading variances from which the way back counts.
+_FAR_SURER = 1.2  # The ratio of heading variances from which the way back counts.
 _UNKNOWN_VARIANCE = 3.0  # rad²; any angle is about as likely.
 _UNSUITED = Finding(
     "smoothing_unsuited",

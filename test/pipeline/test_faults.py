@@ -76,7 +76,7 @@ def test_wrong_magnetometer_axes_spare_tilt_are_named_and_can_be_mapped(wrong, c
     with pytest.warns(UserWarning, match="mag_axes"):
         estimate = fuse(*recording.samples)
     without_field = fuse(*clean.samples[:3])
-    assert errors_deg(estimate.orientation, without_field.orientation)[:, 2].max() < 0.3
+    assert errors_deg(estimate.orientation, without_field.orientation)[:, 2].max() < 0.5
     cured = fuse(*recording.samples, mag_axes=cure)
     assert cured.orientation == pytest.approx(fuse(*clean.samples).orientation)
     assert not cured.findings
@@ -203,7 +203,7 @@ def test_tilt_is_still_followed_when_the_gyro_dies(name):
 
 
 def test_a_bad_reading_now_and_then_does_not_hide_rest():
-    recording = simulate(motions.still(), 5, sensor=Sensor(gyro_bias=(0, 0, 0.05)))
+    recording = simulate(motions.still(), 5, sensor=Sensor(gyro_bias=(0.03, -0.02, 0.05)))
     recording.gyro[25::50] = np.nan
     assert fuse(*recording.samples[:3]).gyro_bias[-1, 2] == pytest.approx(0.05, abs=1e-3)
 

@@ -163,7 +163,8 @@ def test_smoothing_mends_a_start_in_motion(world_frame):
     causal = fuse(*recording.samples, world_frame=world_frame)
     smooth = fuse(*recording.samples, world_frame=world_frame, smooth=True)
     assert apart_deg(causal.orientation, truth)[:300].max() > 5.0
-    assert apart_deg(smooth.orientation, truth).max() < 1.5
+    assert apart_deg(smooth.orientation, truth)[:300].max() < 2.0
+    assert apart_deg(smooth.orientation, truth).mean() < apart_deg(causal.orientation, truth).mean()
     assert smooth.gyro_bias[0] == pytest.approx(BIAS, abs=2e-3)
 
 

@@ -26,11 +26,14 @@ class GyroBias:
 
 def still_stretches(readings: Readings) -> list[slice]:
     """The samples at rest, by the pipeline's own judgement. The readings must be in SI units."""
-    t, gyro = readings.time.t, readings.gyro - _outsize_bias(readings)
+    bias = rough_bias(readings)
+    t, gyro = readings.time.t, readings.gyro - _outsize_bias(readings, bias)
     field_t, field = readings.field
     mag = np.full_like(gyro, np.nan)
     mag[np.searchsorted(t, field_t)] = field
-    pipeline = Pipeline("fqa")
+    # Begun at the slowest rate, it is not misled by an even turn at the start.
+    is_small = np.linalg.norm(bias) < 0.9 * rest.LARGEST_BIAS
+    pipeline = Pipeline("fqa", initial_gyro_bias=tuple(bias * is_small))
     chunks = (slice(start, start + CHUNK) for start in range(0, len(t), CHUNK))
     at_rest = np.concatenate(
         [pipeline.run(t[c], gyro[c], readings.accel[c], mag[c]).at_rest for c in chunks]
@@ -70,9 +73,8 @@ def _has_witness_field(readings: Readings) -> bool:
     return bool(len(readings.fresh_field[0]) > 2 * readings.time.t[-1])
 
 
-def _outsize_bias(readings: Readings) -> Array:
+def _outsize_bias(readings: Readings, bias: Array) -> Array:
     """A bias too large for the pipeline to learn, unless it could be a turn about the vertical."""
-    bias = rough_bias(readings)
     if np.linalg.norm(bias) < 0.9 * rest.LARGEST_BIAS:
         return np.zeros(3)
     if _has_witness_field(readings):

@@ -64,6 +64,7 @@ class Kalman(AidedKernel):
     is_aided: bool
     has_seen_field: bool
     is_north_due: bool
+    is_still: bool  # At rest, or else steady with no sign of travel.
     ends_block: bool
     estimate_covariance: Matrix
     age_s: float
@@ -237,7 +238,7 @@ class Kalman(AidedKernel):
         self._weigh_rest()
         mixture = self._step_tilt()
         tilt = to_upright(rotate(interval.last, mixture.up))
-        heading.take_field(interval, tilt, mixture.tilt_variance, self.rest.at_rest)
+        heading.take_field(interval, tilt, mixture.tilt_variance, self.is_still)
         if self.is_aided:
             heading.take_aids(self.aided, interval, self.aids)
             self.aids.expects_north |= self.aided.velocities.count + self.aided.headings.count > 0.0
@@ -270,6 +271,7 @@ class Kalman(AidedKernel):
             is_moving |= self.aided.is_seen_moving()
         self.rest.span_s, self.rest.bias_deviation = 0.0, self.bias_deviation
         self.rest.conclude()
+        self.is_still = self.rest.is_steady and not is_moving
         if is_moving and not self.rest.is_given:  # Going straight shows the bias, but is no rest.
             self.rest.at_rest = False
         elif self.rest.span_s > 0.0:
@@ -301,6 +303,7 @@ class Kalman(AidedKernel):
         self.held_drift = self.heading.drift_deviation(self.bank.up)
         deviation = self.bias_deviation if learns_bias else 0.0
         self.learns_bias = learns_bias
+        self.rest.has_stretch &= is_declared  # Its verdict rested on the bias as it was.
         self.bank.set_bias(self.bias, deviation)
         self.heading.set_bias(self.bias, deviation)
         if self.is_aided:

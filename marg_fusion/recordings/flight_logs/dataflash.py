@@ -27,7 +27,7 @@ _INSTANCE = "I"
 class _Format(NamedTuple):
     name: str
     codes: dict[str, str]  # By column.
-    layout: np.dtype[Any]
+    layout: "np.dtype[Any]"
 
 
 def read_dataflash(path: Path, topics: Collection[str]) -> Tables:

@@ -110,7 +110,7 @@ class _Layouts:
         self._formats = formats
         self._known: dict[str, np.dtype[Any]] = {}
 
-    def of(self, name: str, depth: int = 0) -> np.dtype[Any]:
+    def of(self, name: str, depth: int = 0) -> "np.dtype[Any]":
         """Raises ValueError, with what is wrong with the format."""
         if name not in self._known:
             if name not in self._formats or depth > _DEEPEST:
@@ -118,7 +118,7 @@ class _Layouts:
             self._known[name] = self._parse(self._formats[name], depth)
         return self._known[name]
 
-    def _parse(self, text: str, depth: int) -> np.dtype[Any]:
+    def _parse(self, text: str, depth: int) -> "np.dtype[Any]":
         fields: dict[str, Any] = {}
         size = 0
         for match in map(_FIELD.fullmatch, text.rstrip(";").split(";")):
@@ -132,7 +132,7 @@ class _Layouts:
         return np.dtype(list(fields.items()))
 
 
-def _size_without_padding(layout: np.dtype[Any]) -> int:
+def _size_without_padding(layout: "np.dtype[Any]") -> int:
     """Padding at the end need not be logged."""
     fields: Mapping[str, Any] = layout.fields or {}
     ends = (f[0].itemsize + f[1] for name, f in fields.items() if not name.startswith("_padding"))

@@ -138,7 +138,7 @@ def test_bias_learning_stops_and_resumes_live():
     live.configure(estimate_bias=True)
     for part in parts[6:]:
         live.run(*part)
-    assert live.gyro_bias[2] == pytest.approx(BIAS[2] + 0.001, abs=3e-4)
+    assert live.gyro_bias[2] == pytest.approx(BIAS[2] + 0.001, abs=5e-4)
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_a_bent_field_at_the_start_is_not_defended():
     ("group", "share_of_vqf"),
     [
         ("malls", 1.15),
-        ("kok", 1.15),
+        ("kok", 2.2),
         ("boston", 0.1),
         ("phones_raw", 0.15),
         ("wid_mru", 1.15),

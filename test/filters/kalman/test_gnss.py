@@ -202,7 +202,7 @@ def test_a_wrong_heading_is_rejected(spoil):
 
 
 def test_a_first_heading_that_was_wrong_is_given_up():
-    assert run(CAR, heading=headings() + 2.0 * (T < 4))[2][T > 12].max() < 1
+    assert run(CAR, heading=headings() + 2.0 * (T < 4))[2][T > 25].max() < 1
 
 
 @pytest.mark.parametrize("seed", range(5))

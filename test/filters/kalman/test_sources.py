@@ -1,4 +1,4 @@
-"""Sources of heading side by side: none may make it worse, and one that is refuted leaves no trace."""
+"""Sources of heading side by side: none may harm it, and one that is refuted leaves no trace."""
 
 from dataclasses import replace
 

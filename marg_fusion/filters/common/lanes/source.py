@@ -20,7 +20,7 @@ RECOVERY_COST: Final = 2.0
 SURPRISE: Final = 3.0  # χ² for each dimension, beyond which a reading speaks against its source.
 LONGEST_RECORD: Final = 7.0
 RECORD_MEMORY_S: Final = 100.0
-MOST_DEBT: Final = 3.0
+MOST_DEBT: Final = 4.0
 REFUND_SHARE: Final = 0.2
 
 
@@ -90,7 +90,8 @@ class Source:
         )
         self.record = min(max(self.record, -LONGEST_RECORD), LONGEST_RECORD)
         amount = min(self.debt, REFUND_SHARE * max(-excess, 0.0))
-        self.debt = min(self.debt + max(excess, 0.0) - amount, MOST_DEBT)
+        self.debt += max(excess, 0.0) - amount
+        self.debt *= self.debt < MOST_DEBT  # More is no chance.
         return amount
 
     @cython.cfunc

@@ -36,16 +36,16 @@ from marg_fusion.filters.kalman.heading.norths import Norths, lone_variance
 from marg_fusion.filters.kalman.heading.states import DRIFT, LAST_VARIANCE, NORTH, SHIFT
 from marg_fusion.filters.kalman.tilt.mixture import Mixture
 
-BANK_DISCOUNT: Final = 7.0  # Multiplies the bank's bias covariance.
+BANK_DISCOUNT: Final = 14.0  # Multiplies the bank's bias covariance.
 # Motion tells the bias about the vertical only by tipping that axis. It is no surer than this, in
 # rad²/s, over the RMS angle by which the sensor has lately tilted.
-VERTICAL_BIAS_FLOOR: Final = 0.0022
+VERTICAL_BIAS_FLOOR: Final = 0.004
 LEVEL_BIAS_FLOOR: Final = 0.0007  # rad/s
 TILTING_MEMORY_S: Final = 60.0
 OCCAM_SHARE: Final = 0.5  # The bank starts from the same prior, and so flatters a narrow one.
 EXACT: Final = 1e-14  # (rad/s)²; keeps the covariance of a bias that is held invertible.
 UNKNOWN_VARIANCE: Final = PI * PI / 3.0  # Any heading is as likely.
-TEMPERING: Final = 0.6  # Without a north, the weights rest on priors, and so are less sure.
+TEMPERING: Final = 0.4  # Without a north, the weights rest on priors, and so are less sure.
 SHARPEST_RAD: Final = 0.05  # No lane gains by being surer than this.
 STARTING_RAD: Final = 0.3  # One without a north counts as this sure, as steadiness has its worth.
 SHARPNESS: Final = 0.4

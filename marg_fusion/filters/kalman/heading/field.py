@@ -59,10 +59,11 @@ RETURN_COST: Final = 0.05
 UNCALIBRATED_COST: Final = 1.6  # One magnetometer in seven, of those that seem fine so far.
 CALIBRATED_COST: Final = 2.0  # Iron that was measured before has seldom changed.
 NEW_IRON_COST: Final = 10.0  # Beyond that of a disturbance.
-NEW_EARTH_COST: Final = 2.2  # And all the evidence for the old one.
+NEW_EARTH_COST: Final = 0.3  # And all the evidence for the old one.
 BRANCHING: Final = 0.05  # The weight of a lane that tries those two.
 ROUGHNESS: Final = 1.0  # The power of the bend's by which disturbances grow likelier.
-FULL_PROOF: Final = 13.0  # The evidence of `field_acceptance_time` in motion.
+FULL_PROOF: Final = 17.0  # What a fault costs by `field_acceptance_time` in motion,
+MOTION_PROOF: Final = 13.0  # and the part of that which is for the motion.
 IRON_STEP: Final = 3.0
 PROOF_PACE: Final = 3.5  # A field gains that this much faster than it could lose it.
 WOBBLE_RATE: Final = 0.05  # rad/s that test no iron.
@@ -138,7 +139,7 @@ class Field(Source):
             self.power, self.unevenness = 1.0, 0.0
         self.span_s = span_s
         self.motion_s = span_s * (STILL_MOTION if is_still else 1.0)
-        self.evidence = 0.0 if is_still else FULL_PROOF * span_s / self.acceptance_s
+        self.evidence = 0.0 if is_still else MOTION_PROOF * span_s / self.acceptance_s
         self.turn_rad = max(norm(interval.turn) - WOBBLE_RATE * interval.span_s, 0.0)
         rate_power = interval.rate_energy / interval.span_s
         self.noise = (READING_NOISE**2 + TURNING_NOISE**2 * rate_power) / span_s
@@ -249,7 +250,7 @@ class Field(Source):
 
     @cython.cfunc
     def fault_cost(self, lane: Lane) -> float:
-        """A bend follows turns as the earth's field does; other iron or a broken sensor does not."""
+        """A bend follows turns as the earth's field does; other iron or a broken sensor not."""
         gap = subtract(lane.vector(IRON), self.fitting_iron)
         share = dot(gap, gap) / (dot(gap, gap) + TELLING_IRON**2 * self.power)
         share = 1.0 if lane.belongs_to(FIELD) else share

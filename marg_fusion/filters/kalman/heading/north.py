@@ -102,8 +102,9 @@ class North(Source):
 
     @cython.cfunc
     def fault_cost(self, lane: Lane) -> float:
-        """A source that has leapt still follows turns, so they say little against a proven north."""
-        share = 1.0 if lane.belongs_to(self.index) else max(untested_share(lane), LEAPT_SHARE)
+        """A source that has leapt follows turns, which say little against a proven north."""
+        is_proven: bool = not lane.belongs_to(self.index) and untested_share(lane) < LEAPT_SHARE
+        share = LEAPT_SHARE if is_proven else 1.0
         return Source.fault_cost(self, lane) - (1.0 - share) * self.evidence
 
     @cython.cfunc

@@ -89,7 +89,7 @@ class AidedTilt:
 
     @cython.cfunc
     def follow_vibration(self, block: Block, wobble: float) -> None:
-        """As far as it moves the force's mean, it adds up to velocity that the vehicle never had."""
+        """As far as it moves the force's mean, it adds up to a velocity that never was."""
         density = min(block.forces.white_noise(), wobble) * block.span_s / 3.0
         density += VIBRATION_KEPT * (self.wheels.force_density - density)
         self.wheels.force_density = self.velocities.force_density = density
