@@ -10,10 +10,12 @@ BUILD_TOOLS := $(VENV)/.has-build-tools
 PACKAGE := $(VENV)/.has-package
 DEMO_LIBRARIES := $(VENV)/.has-demo-libraries
 TEST_TOOLS := $(VENV)/.has-test-tools
+# These run compilers and pip, and are slow.
+BUILD_TESTS := test/building test/test_packaging.py
 # ROS 2 is installed while the kernels compile.
 SIDE_BY_SIDE = $(MAKE) --no-print-directory --jobs=2
 
-.PHONY: setup demo test lint bench test-jazzy test-stock stock-22.04 stock-24.04 kernels
+.PHONY: setup demo test lint bench test-build test-jazzy test-stock stock-22.04 stock-24.04 kernels
 
 setup:
 	@MARG_FUSION_MUST_COMPILE=1 $(SIDE_BY_SIDE) $(TEST_TOOLS)
@@ -24,7 +26,11 @@ demo:
 
 # Each worker has a ROS domain of its own, and whole files, so that a module's fixtures run once.
 test: lint
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
+		$(BUILD_TESTS:%=--ignore=%)
+
+test-build: setup
+	$(BIN)/python -m pytest $(BUILD_TESTS)
 
 lint: setup
 	$(BIN)/python -m ruff check

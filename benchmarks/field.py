@@ -175,12 +175,12 @@ def summary(ours: dict, theirs: dict, platform: str) -> Result:
 
 
 def print_sources(ours: dict, theirs: dict) -> None:
-    print(f"{'RMS error, degrees':<26}   tilt    VQF  heading    VQF  tilt inside  jump")
+    print(f"{'RMS error, degrees':<26}   tilt    VQF  heading    VQF  inside: tilt heading  jump")
     for key, rows in ours.items():
         r, peer = Result(*rows.mean(axis=0)), theirs[key].mean(axis=0)
         print(
             f"{' '.join(key):<26}{r.tilt:>7.2f}{peer[0]:>7.2f}{r.heading:>9.1f}{peer[1]:>7.1f}"
-            f"{r.tilt_inside:>13.0%}{rows[:, 5].max():>6.1f}"
+            f"{r.tilt_inside:>14.0%}{r.heading_inside:>8.0%}{rows[:, 5].max():>6.1f}"
         )
 
 
