@@ -31,9 +31,9 @@ def still_stretches(readings: Readings) -> list[slice]:
     field_t, field = readings.field
     mag = np.full_like(gyro, np.nan)
     mag[np.searchsorted(t, field_t)] = field
-    # Begun at the slowest rate, it is not misled by an even turn at the start.
-    is_small = np.linalg.norm(bias) < 0.9 * rest.LARGEST_BIAS
-    pipeline = Pipeline("fqa", initial_gyro_bias=tuple(bias * is_small))
+    # With no field to show it, an even turn at the start would hide a later, slower rest.
+    is_needed = np.linalg.norm(bias) < 0.9 * rest.LARGEST_BIAS and not _has_witness_field(readings)
+    pipeline = Pipeline("fqa", initial_gyro_bias=tuple(bias * is_needed))
     chunks = (slice(start, start + CHUNK) for start in range(0, len(t), CHUNK))
     at_rest = np.concatenate(
         [pipeline.run(t[c], gyro[c], readings.accel[c], mag[c]).at_rest for c in chunks]

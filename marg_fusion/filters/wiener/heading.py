@@ -68,6 +68,7 @@ class Heading:
     def see_rest(self, drift: float, variance: float, is_news: bool) -> None:
         """Take the mean of the drift over a spell of rest. The angle is left to the field."""
         if is_news:
+            self.shift_drift(drift - self.drift)
             self.drift_variance = UNKNOWN_DRIFT_VARIANCE
         gain = self.drift_variance / (self.drift_variance + variance)
         self.shift_drift(gain * (drift - self.drift))
