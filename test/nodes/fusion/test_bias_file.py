@@ -68,8 +68,8 @@ def test_a_restarted_node_has_north_at_once_and_learns_changed_iron(ros, fusion,
     assert error_deg(with_iron(PARKED, 2.0)) > 30.0
     status = ros.wait_for_status(lambda values: values["imu messages"] == "50")
     assert (status["field state"][:18], status["hard iron"]) == ("not calibrated yet", "unknown")
-    fusion.play(with_iron(WAVED, 30.0), 100.0)
-    status = ros.wait_for_status(lambda values: values["imu messages"] == "800")
+    fusion.play(with_iron(WAVED, 15.0), 100.0)
+    status = ros.wait_for_status(lambda values: values["imu messages"] == "425")
     assert status["field state"] == "fine"
     assert np.array(status["hard iron"].split(), float) == pytest.approx(IRON, abs=1e-6)
     assert fusion.process.stop() == 0

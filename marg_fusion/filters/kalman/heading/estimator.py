@@ -61,7 +61,7 @@ TURN_EVIDENCE: Final = 4.0
 TURN_MEMORY_S: Final = 1.0  # not counting wiggles, nor what a bias could explain.
 FAINT_RATE: Final = 0.03  # rad/s
 WRONG_AXES_COST: Final = 3.0  # A second, for having trusted a field whose axes the pipeline doubts.
-PROVEN_RAD: Final = 0.2
+PROVEN_RAD: Final = 0.25
 AIDED_ROOM: Final = 22  # Lanes.
 VISIBLE_BIAS: Final = 0.001  # rad/s
 
