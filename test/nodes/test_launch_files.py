@@ -146,7 +146,7 @@ def test_compare(ros):
     outputs = [ros.listen(Imu, f"/{name}/imu/data") for name in ("kalman", "fqa")]
     launch = ros.launch("compare.launch.py", filters="kalman,fqa", simulate=True)
     viewer.assert_has_something_to_show()
-    ros.wait_until(lambda: all(outputs) and min(len(others), len(viewer.drawings)) > 20)
+    ros.wait_until(lambda: all(outputs) and min(len(others), len(viewer.drawings)) > 60)
     boards = [[drawing.markers[0] for drawing in one] for one in (viewer.drawings, others)]
     assert [xyz(one[-1].pose.position)[0] for one in boards] == [-0.4, 0.4]
     assert len(set.intersection(*(set(map(stamp_ns, one)) for one in boards))) > 10
