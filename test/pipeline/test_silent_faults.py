@@ -221,7 +221,7 @@ def test_weightlessness_is_a_fault_only_when_it_lasts(fall_s, found):
 
 @pytest.mark.parametrize("factor", [1e-6, 1e-3, 500.0, 1e3, 1e6])
 def test_stamps_in_the_wrong_unit_are_named(factor):
-    assert keys(run(replace(WAVING, t=WAVING.t * factor))) - {"diverged"} == {"stamp_unit"}
+    assert keys(run(replace(WAVING, t=WAVING.t * factor))) == {"stamp_unit"}
 
 
 @both_kinds

@@ -212,7 +212,7 @@ _OF_SOURCES = (
 )
 _FOOLS = {
     tally.MAG_AXES: _OF_FIELD,
-    tally.STAMP_UNIT: (*_OF_TURNS, *_OF_MOTION, tally.BAD_ACCEL, tally.MAG_SILENT),
+    tally.STAMP_UNIT: (*_OF_TURNS, *_OF_MOTION, tally.BAD_ACCEL, tally.MAG_SILENT, tally.DIVERGED),
     tally.GYRO_FROZEN: (tally.GYRO_IN_DEGREES, tally.GYRO_SCALE, tally.GYRO_AXES, *_OF_MOTION),
     tally.GYRO_IN_DEGREES: _OF_RATES,
     tally.GYRO_SCALE: (*_OF_RATES, *_OF_SOURCES),
